@@ -1,0 +1,77 @@
+"""What every benchmark shares: tables, clocks and child processes."""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from dataclasses import dataclass, field
+from pathlib import Path
+
+ROOT = Path(__file__).parent.parent
+CASES = ROOT / "tests" / "cases"
+
+
+@dataclass
+class Table:
+    header: list[str]
+    rows: list[list[object]] = field(default_factory=list)
+
+    def add(self, *cells):
+        self.rows.append(
+            [
+                f"{c:,}" if isinstance(c, int) else f"{c:.3g}" if isinstance(c, float) else c
+                for c in cells
+            ]
+        )
+        print("   ", *self.rows[-1], sep="  ", file=sys.stderr, flush=True)
+
+    def __str__(self):
+        lines = [self.header, ["---"] * len(self.header), *self.rows]
+        return "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines)
+
+
+def timed(function, *arguments, **options):
+    started = time.perf_counter()
+    outcome = function(*arguments, **options)
+    return outcome, time.perf_counter() - started
+
+
+def fastest(function, repeats=5):
+    return min(timed(function)[1] for _ in range(repeats))
+
+
+def process(*arguments, one_core=False, cache=None, launcher=()):
+    """Run Python afresh: its JSON output, the seconds, and the peak MB of its largest process.
+
+    The compilation cache is empty unless `cache` names a folder.
+    """
+    pin = (lambda: os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})) if one_core else None
+    with tempfile.TemporaryDirectory() as empty, tempfile.TemporaryFile() as output:
+        started = time.perf_counter()
+        child = subprocess.Popen(
+            [*map(str, launcher), sys.executable, *map(str, arguments)],
+            stdout=output,
+            cwd=ROOT,
+            env=os.environ | {"XDG_CACHE_HOME": str(cache or empty)},
+            preexec_fn=pin,
+        )
+        _, status, usage = os.wait4(child.pid, 0)
+        seconds = time.perf_counter() - started
+        child.returncode = os.waitstatus_to_exitcode(status)
+        if child.returncode:
+            raise RuntimeError(f"{arguments} ended with status {child.returncode}")
+        output.seek(0)
+        return json.load(output), seconds, round(usage.ru_maxrss / 1024)
+
+
+def solve_process(problem, *flags, **options):
+    """`locplugins solve` on a generated problem or a path, as a whole process."""
+    from locplugins.io.starter import write_generated
+
+    with tempfile.TemporaryDirectory() as folder:
+        if not isinstance(problem, Path):
+            write_generated(problem, Path(folder))
+            problem = folder
+        return process("-m", "locplugins", "solve", problem, "--json", *flags, **options)

@@ -1,0 +1,56 @@
+"""Where should a chain open its next store, and how good should it be?"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from locplugins.core.errors import InputError, InputWarning, SolveError
+from locplugins.core.version import __version__
+
+if TYPE_CHECKING:
+    from locplugins.io.problem_file import load
+    from locplugins.io.result import Result
+    from locplugins.problems.entrant import Entrant
+    from locplugins.problems.franchise import Franchise
+    from locplugins.problems.generator import generate
+    from locplugins.problems.leader_follower import LeaderFollower
+    from locplugins.problems.market import Market
+    from locplugins.problems.single import SingleFacility
+    from locplugins.solving.solve import solve
+
+# Importing JAX takes a second, so nothing is loaded until it is used.
+_HOMES = {
+    "Entrant": "problems.entrant",
+    "Franchise": "problems.franchise",
+    "LeaderFollower": "problems.leader_follower",
+    "Market": "problems.market",
+    "Result": "io.result",
+    "SingleFacility": "problems.single",
+    "generate": "problems.generator",
+    "load": "io.problem_file",
+    "solve": "solving.solve",
+}
+__all__ = [
+    "Entrant",
+    "Franchise",
+    "InputError",
+    "InputWarning",
+    "LeaderFollower",
+    "Market",
+    "Result",
+    "SingleFacility",
+    "SolveError",
+    "__version__",
+    "generate",
+    "load",
+    "solve",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'locplugins' has no attribute {name!r}")
+    return getattr(import_module(f"locplugins.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)

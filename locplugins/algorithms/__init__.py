@@ -1,0 +1,1 @@
+"""Optimisers. They know the objective protocol and nothing of markets."""

@@ -1,0 +1,177 @@
+"""An algorithm is frozen settings, a picklable state and a step. Everything drives that step."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, Generic, NamedTuple, Self, TypeVar
+
+import numpy as np
+
+from locplugins.core.arrays import Array
+from locplugins.core.errors import InputError
+from locplugins.core.evaluator import Counts, Evaluator, Halt, Team, never
+from locplugins.core.objective import Objective
+from locplugins.core.options import reject_unknown, whole_number
+
+OUT_OF_EVALUATIONS = "max_evals"
+
+
+class Solutions(NamedTuple):
+    points: Array
+    fitness: Array
+
+    @classmethod
+    def none(cls, objective: Objective) -> Solutions:
+        return cls(np.empty((0, objective.dimension)), np.empty((0, objective.width)))
+
+
+@dataclass(frozen=True, kw_only=True)
+class State:
+    """Subclasses add numbers, text, arrays and dataclasses of those, which checkpoints can
+    store.
+    """
+
+    level: int = 0  # steps taken
+    stopped: str = ""  # why the run is over
+
+
+S = TypeVar("S", bound=State)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Algorithm(ABC, Generic[S]):
+    """`max_evals` is a hard limit on the points evaluated."""
+
+    max_evals: int | None = None
+
+    state_type: ClassVar[type[State]] = State
+    presets: ClassVar[dict[str, dict[str, Any]]] = {}
+    single_objective: ClassVar[bool] = True
+    multi_objective: ClassVar[bool] = False
+
+    def __post_init__(self) -> None:
+        self._whole(1, "max_evals")
+
+    @classmethod
+    def create(cls, preset: str | None = None, **options: Any) -> Self:
+        """Settings from a named preset and options on top of it. A misspelt option is an error."""
+        known = [setting.name for setting in dataclasses.fields(cls)]
+        reject_unknown(options, [*known, "preset"], f"{cls.__name__} option")
+        if preset not in (None, "default"):
+            reject_unknown([str(preset)], [*cls.presets, "default"], f"{cls.__name__} preset")
+        return cls(**(cls.presets.get(str(preset), {}) | options))
+
+    def check(self, objective: Objective) -> None:
+        """Raise `InputError` unless this algorithm can solve the objective."""
+        name, count = type(self).__name__, objective.n_objectives
+        if count > 1 and not self.multi_objective:
+            raise InputError(
+                f"{name} needs one objective, and this problem has {count}. Use FEMOEA."
+            )
+        if count == 1 and not self.single_objective:
+            raise InputError(
+                f"{name} needs several objectives, and this problem has one. Use UEGO."
+            )
+        if not (np.isfinite(objective.lower).all() and np.isfinite(objective.upper).all()):
+            raise InputError(f"{name} needs finite bounds on every variable.")
+        if (objective.lower > objective.upper).any():
+            raise InputError("A lower bound of the problem is above its upper bound.")
+
+    def prepare(self, objective: Objective) -> Objective:
+        """The objective as this algorithm wants it. Drivers pass that one to every step."""
+        return objective
+
+    def budget(self, objective: Objective) -> float:
+        return math.inf if self.max_evals is None else self.max_evals
+
+    @abstractmethod
+    def start(self, evaluator: Evaluator, rng: np.random.Generator, known: Solutions) -> S:
+        """The first step. `known` holds points that are already evaluated, possibly none."""
+
+    @abstractmethod
+    def step(self, state: S, evaluator: Evaluator, rng: np.random.Generator) -> S:
+        """One more level. The state that is passed in stays as it was."""
+
+    @abstractmethod
+    def solutions(self, state: S, objective: Objective) -> Solutions:
+        """The answer so far: every optimum, best first, or the front."""
+
+    def absorb(self, state: S, objective: Objective, migrants: Solutions) -> S:
+        """The state after these points have arrived from elsewhere."""
+        return state
+
+    def progress(self, state: S, evaluator: Evaluator) -> float:
+        """Roughly how much of the run is done, from 0 to 1."""
+        return min(evaluator.spent / evaluator.limit, 1.0)
+
+    def share(self, islands: int, objective: Objective) -> Self:
+        """The settings for each of several islands that split the work."""
+        budget = self.budget(objective)
+        if math.isinf(budget):
+            return self
+        if budget < islands:
+            raise InputError(f"max_evals is {budget:g}: too few to share among {islands} islands.")
+        return dataclasses.replace(self, max_evals=int(budget // islands))
+
+    def _whole(self, least: int, *names: str) -> None:
+        for name in names:
+            value = getattr(self, name)
+            if value is not None:
+                object.__setattr__(self, name, whole_number(name, value, least))
+
+
+@dataclass
+class Run:
+    """An algorithm under way. It does not hold the objective, so it is cheap to store and send."""
+
+    algorithm: Algorithm[Any]
+    rng: np.random.Generator
+    state: Any = None
+    counts: Counts = field(default_factory=Counts)
+
+    @property
+    def stopped(self) -> str:
+        return "" if self.state is None else self.state.stopped
+
+    def step(
+        self,
+        objective: Objective,
+        arrivals: Solutions | None = None,
+        *,
+        halt: Halt = never,
+        team: Team | None = None,
+    ) -> None:
+        """Take in the arrivals, and advance by one level unless the run is over."""
+        algorithm = self.algorithm
+        evaluator = Evaluator(
+            objective, algorithm.budget(objective), self.counts, halt=halt, team=team
+        )
+        if self.state is None:
+            algorithm.check(objective)
+            self.state = algorithm.start(evaluator, self.rng, arrivals or Solutions.none(objective))
+        else:
+            if arrivals is not None and len(arrivals.points):
+                self.state = algorithm.absorb(self.state, objective, arrivals)
+            if self.stopped:
+                return
+            self.state = algorithm.step(self.state, evaluator, self.rng)
+        reason = halt() or self.stopped or (OUT_OF_EVALUATIONS if evaluator.exhausted else "")
+        self.state = dataclasses.replace(self.state, stopped=reason)
+
+    def finish(
+        self, objective: Objective, known: Solutions | None = None, *, halt: Halt = never
+    ) -> Solutions:
+        self.step(objective, known, halt=halt)
+        while not self.stopped:
+            self.step(objective, halt=halt)
+        return self.solutions(objective)
+
+    def solutions(self, objective: Objective) -> Solutions:
+        return self.algorithm.solutions(self.state, objective)
+
+    def progress(self, objective: Objective) -> float:
+        evaluator = Evaluator(objective, self.algorithm.budget(objective), self.counts)
+        return 1.0 if self.stopped else self.algorithm.progress(self.state, evaluator)

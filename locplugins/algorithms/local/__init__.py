@@ -1,0 +1,1 @@
+"""Local searches. Each advances all its species together."""

@@ -1,0 +1,97 @@
+"""Results to standard output, notes and progress to standard error. Users' text is never markup."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from locplugins.io.result import Result
+    from locplugins.io.wording import Table
+
+from locplugins.core.text import printable
+
+
+def note(text: str) -> None:
+    print("\n".join(printable(line) for line in text.split("\n")), file=sys.stderr)
+
+
+def say(text: str) -> None:
+    print(printable(text))
+
+
+def show_table(table: Table) -> None:
+    from rich.cells import cell_len
+
+    rows = [[printable(cell) for cell in row] for row in [table.header, *table.rows]]
+    widths = [max(map(cell_len, column)) for column in zip(*rows, strict=True)]
+    rows.insert(1, ["-" * width for width in widths])
+    say("")
+    say(table.title)
+    for row in rows:
+        padded = [
+            (cell, " " * (width - cell_len(cell))) for cell, width in zip(row, widths, strict=True)
+        ]
+        say(
+            "  ".join(
+                cell + pad if at in table.text_columns else pad + cell
+                for at, (cell, pad) in enumerate(padded)
+            ).rstrip()
+        )
+
+
+def show_frame(title: str, frame: pd.DataFrame) -> None:
+    from locplugins.io.wording import Table, figure
+
+    rows = [
+        [("" if v != v else figure(v, 6)) if isinstance(v, float) else str(v) for v in row]
+        for row in frame.itertuples(index=False)
+    ]
+    text_columns = tuple(at for at, kind in enumerate(frame.dtypes) if kind.kind not in "fiu")
+    show_table(Table(title, [str(name) for name in frame.columns], rows, text_columns))
+
+
+def show_result(result: Result, as_json: bool) -> None:
+    from locplugins.io import wording
+
+    if as_json:
+        print(result.to_json())
+        return
+    for sentence in wording.sentences(result):
+        say(sentence)
+    show_table(wording.sites_table(result, 6))
+    show_table(wording.stores_table(result, 50 if result.candidates else 10))
+    if not result.candidates:
+        say("")
+        say(
+            f"{result.algorithm}, seed {result.seed}: {result.evaluations['objective']:,} "
+            f"evaluations in {result.seconds:.1f} s."
+        )
+
+
+@contextmanager
+def progress_bar() -> Iterator[Callable[[str, float], None] | None]:
+    """A function to report the stage and the fraction done, if someone is watching."""
+    if not sys.stderr.isatty():
+        yield None
+        return
+    from rich.console import Console
+    from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
+
+    columns = (
+        TextColumn("{task.description}", markup=False),
+        BarColumn(),
+        TaskProgressColumn(),
+        TimeElapsedColumn(),
+    )
+    with Progress(
+        *columns, console=Console(stderr=True), transient=True, redirect_stdout=False
+    ) as bar:
+        task = bar.add_task("reading", total=1.0)
+        yield lambda stage, done: bar.update(
+            task, description=printable(stage), completed=min(done, 0.999)
+        )

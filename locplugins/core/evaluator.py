@@ -1,0 +1,170 @@
+"""The one door to an objective: it counts, keeps the budget and hands out work."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Protocol, TypeVar
+
+import numpy as np
+
+from locplugins.core.arrays import Array, Index
+from locplugins.core.objective import Objective
+
+Outcome = TypeVar("Outcome")
+Halt = Callable[[], str]  # why the run must end now, or ""
+
+
+def never() -> str:
+    return ""
+
+
+@dataclass
+class Counts:
+    objective: int = 0
+    gradient: int = 0
+
+    def add(self, other: Counts) -> None:
+        self.objective += other.objective
+        self.gradient += other.gradient
+
+
+class Task(NamedTuple):
+    """`work(evaluator, *arguments)` under a budget of its own. It can run in any process."""
+
+    work: Callable[..., Any]
+    arguments: tuple[Any, ...]
+    budget: float
+
+    def perform(self, objective: Objective, halt: Halt) -> tuple[Any, Counts]:
+        evaluator = Evaluator(objective, self.budget, halt=halt)
+        return self.work(evaluator, *self.arguments), evaluator.counts
+
+
+class Team(Protocol):
+    """Processes that hold a copy of the objective."""
+
+    def perform(self, tasks: Sequence[Task]) -> list[tuple[Any, Counts]]:
+        """What `Task.perform` gives for each task, in order."""
+
+
+class Evaluator:
+    """Evaluates up to `limit` and no further.
+
+    Points beyond the budget, or after `halt` has spoken, get an infinite fitness. No search
+    accepts those, so algorithms need no special path for running out.
+    """
+
+    def __init__(
+        self,
+        objective: Objective,
+        limit: float = math.inf,
+        counts: Counts | None = None,
+        *,
+        halt: Halt = never,
+        team: Team | None = None,
+    ) -> None:
+        self.objective = objective
+        self.limit = limit
+        self.counts = Counts() if counts is None else counts
+        self.halt = halt
+        self.team = team
+
+    @property
+    def spent(self) -> float:
+        return self.counts.objective + self.objective.gradient_price * self.counts.gradient
+
+    @property
+    def remaining(self) -> float:
+        return 0 if self.halt() else max(self.limit - self.spent, 0)
+
+    @property
+    def exhausted(self) -> bool:
+        return self.remaining < 1
+
+    def within(self, budget: float) -> Evaluator:
+        """A view that may spend `budget` more at most, and counts into this evaluator."""
+        limit = min(self.limit, self.spent + budget)
+        return Evaluator(self.objective, limit, self.counts, halt=self.halt, team=self.team)
+
+    def afford(self, count: int, gradient: bool = False) -> int:
+        """Book as many of `count` evaluations as the budget allows, and say how many."""
+        price = 1 + gradient * self.objective.gradient_price
+        count = int(min(count, self.remaining / price))
+        self.counts.add(Counts(count, count * gradient))
+        return count
+
+    def values(self, points: Array, rows: Index | None = None) -> Array:
+        size = self.objective.task_rows
+        if rows is None and len(points) > size:
+            wanted = int(min(len(points), self.remaining))
+            pieces = [points[at : min(at + size, wanted)] for at in range(0, wanted, size)]
+            done = self.perform([Task(Evaluator.values, (p,), len(p)) for p in pieces])
+            return np.concatenate(
+                [*done, np.full((len(points) - wanted, self.objective.width), np.inf)]
+            )
+        return self.derivatives(points, 0, rows)[0]
+
+    def derivatives(
+        self, points: Array, order: int, rows: Index | None = None
+    ) -> tuple[Array, ...]:
+        """As `Objective.derivatives`. A point counts once as a value and once as a gradient."""
+        count = self.afford(len(points), order > 0)
+        objective = self.objective if rows is None else self.objective.focus(rows[:count])
+        found: tuple[Array, ...] = ()
+        if count:
+            affordable = points[:count]
+            found = (
+                objective.derivatives(affordable, order)
+                if order
+                else (objective.values(affordable),)
+            )
+            if count == len(points):
+                return found
+        shape = (len(points), objective.width)
+        padded = [
+            np.full(shape + (objective.dimension,) * k, 0.0 if k else np.inf)
+            for k in range(order + 1)
+        ]
+        for whole, part in zip(padded, found, strict=False):
+            whole[:count] = part
+        return tuple(padded)
+
+    def perform(self, tasks: Sequence[Task]) -> list[Any]:
+        """The outcomes of independent tasks, on the team if there is one."""
+        if self.team is not None and len(tasks) > 1:
+            done = self.team.perform(tasks)
+        else:
+            done = [task.perform(self.objective, self.halt) for task in tasks]
+        for _, counts in done:
+            self.counts.add(counts)
+        return [outcome for outcome, _ in done]
+
+    def spread(
+        self,
+        work: Callable[..., Outcome],
+        rows: Any,
+        rng: np.random.Generator,
+        *arguments: Any,
+        cost: float,
+    ) -> list[Outcome]:
+        """`work(evaluator, some_rows, rng, *arguments)` on interleaved slices of `rows`.
+
+        `cost` is roughly the evaluations that a row takes. The slices, their seeds and their
+        shares of the budget never depend on the team, so neither does the answer.
+        """
+        total = len(rows)
+        # Batched searches lose their speed on very short slices.
+        per_task = max(self.objective.task_rows / cost, min(32, self.objective.task_rows / 16), 1)
+        pieces = max(round(total / per_task), 1)
+        if pieces > 1:
+            pieces = min(pieces + pieces % 2, total)
+        budget = self.remaining
+        seeds = rng.integers(1 << 63, size=pieces)
+        tasks = []
+        for first, seed in enumerate(seeds):
+            part = rows[first::pieces]
+            share = budget if pieces == 1 or math.isinf(budget) else budget * len(part) // total
+            tasks.append(Task(work, (part, np.random.default_rng(seed), *arguments), share))
+        return self.perform(tasks)

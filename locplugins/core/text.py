@@ -1,0 +1,20 @@
+"""Keeps users' text from being taken for anything else."""
+
+import unicodedata
+
+_REORDERING = "\u202a\u202b\u202c\u202d\u202e\u2066\u2067\u2068\u2069"
+
+
+def printable(text: str) -> str:
+    """Control characters, which could drive a terminal or reorder a line, written out."""
+    return "".join(
+        ascii(c)[1:-1] if unicodedata.category(c) in ("Cc", "Cs") or c in _REORDERING else c
+        for c in text
+    )
+
+
+def spreadsheet_text(value: object) -> object:
+    """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+    if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")):
+        return "'" + printable(value)
+    return printable(value) if isinstance(value, str) else value

@@ -1,0 +1,110 @@
+"""Numbers as people write them: decimal commas, thousands separators, typographic signs."""
+
+import re
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from locplugins.core.arrays import Array
+from locplugins.core.errors import InputError
+
+Locate = Callable[[int, str], str]
+
+_SIGNS = str.maketrans({"\u2212": "-", "\u2013": "-", "\u200b": None, "°": None})
+_SPACED = re.compile(r"(?<=\d)[ \u00a0\u202f\u2009'\u2019](?=\d{3}(?!\d))")
+_EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_GROUPED = {
+    mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(\{other}\d{{2,3}})*\{other}\d{{3}}(\{mark}\d*)?")
+    for mark, other in (".,", ",.")
+}
+_PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
+_OTHER = {".": ",", ",": "."}
+_SMALL = ("lon", "lat", "min_share")  # too small to have thousands
+
+
+def parse_columns(
+    columns: Mapping[str, Sequence[Any]], decimal: str | None, delimiter: str, locate: Locate
+) -> dict[str, Array]:
+    """Every column as floats.
+
+    A column that shows its own decimal mark is read by it. One that holds only figures such as
+    1.234 follows `decimal`, or else the rest of the file.
+    """
+    if decimal not in (None, ".", ","):
+        raise InputError(f'decimal must be "." or ",", not {decimal!r}.')
+    cells = {name: [_clean(cell) for cell in column] for name, column in columns.items()}
+    shown = {name: _mark_shown(name, column) for name, column in cells.items()}
+    in_file = set(shown.values()) - {None}
+    parsed = {}
+    for name, column in cells.items():
+        mark = shown[name] if name in _SMALL else decimal or shown[name]
+        mark = mark or _mark_implied(name, column, in_file, delimiter, locate)
+        parsed[name] = _parse(name, column, mark, locate)
+    return parsed
+
+
+def _clean(cell: Any) -> Any:
+    if not isinstance(cell, str):
+        return cell
+    cell = cell.strip()
+    if cell.isascii() and " " not in cell and "'" not in cell:
+        return cell
+    return _SPACED.sub("", cell.translate(_SIGNS).lstrip("'"))
+
+
+def _mark_shown(name: str, column: list[Any]) -> str | None:
+    """The decimal mark, from the first cell that can be read in only one way."""
+    for cell in column:
+        if isinstance(cell, str) and ("." in cell or "," in cell):
+            last = cell[max(cell.rfind("."), cell.rfind(","))]
+            if name in _SMALL or not _EITHER.fullmatch(cell):
+                return _OTHER[last] if cell.count(last) > 1 else last
+    return None
+
+
+def _mark_implied(
+    name: str, column: list[Any], in_file: set[Any], delimiter: str, locate: Locate
+) -> str:
+    row = next(
+        (at for at, cell in enumerate(column) if isinstance(cell, str) and _EITHER.fullmatch(cell)),
+        None,
+    )
+    if row is None:
+        return "."
+    cell = column[row]
+    # Semicolons come from places where 6.761 is a population, even beside coordinates with points.
+    doubtful = delimiter == ";" and name == "weight" and "." in cell and in_file == {"."}
+    if len(in_file) == 1 and not doubtful:
+        return next(iter(in_file))
+    if not in_file and delimiter == "," and "." in cell:
+        return "."
+    separator = cell[-4]
+    raise InputError(
+        f"{locate(row, name)}: {cell!r} is ambiguous. Beside the file's name, set "
+        f'decimal = "{separator}" to read it as {cell.replace(",", ".")}, or '
+        f'decimal = "{_OTHER[separator]}" to read it as {cell.replace(separator, "")}.'
+    )
+
+
+def _parse(name: str, column: list[Any], mark: str, locate: Locate) -> Array:
+    values, other, grouped = np.empty(len(column)), _OTHER[mark], _GROUPED[mark]
+    for row, cell in enumerate(column):
+        if isinstance(cell, str):
+            text = cell.replace(other, "") if other in cell and grouped.fullmatch(cell) else cell
+            if other not in text and _PLAIN.fullmatch(text := text.replace(mark, ".")):
+                values[row] = float(text)
+                continue
+        elif isinstance(cell, int | float) and not isinstance(cell, bool):
+            values[row] = cell if abs(cell) < 1e308 else np.nan
+            continue
+        if cell == "":
+            raise InputError(
+                f"{locate(row, name)}: the value is missing. Fill it in, or delete the row."
+            )
+        hint = f' This column has "{mark}" as its decimal mark.' if other in str(cell) else ""
+        raise InputError(
+            f"{locate(row, name)}: {str(cell)[:60]!r} is not a number. Correct it, or delete the "
+            f"row.{hint}"
+        )
+    return values

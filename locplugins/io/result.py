@@ -1,0 +1,176 @@
+"""The one record that every run returns."""
+
+from __future__ import annotations
+
+import dataclasses
+import json
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from locplugins.core.errors import InputError
+from locplugins.core.version import __version__
+from locplugins.io.files import decode, read_bytes
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from locplugins.problems.problem import Problem
+
+FORMAT = 1
+
+
+@dataclass(frozen=True)
+class Site:
+    """`captured` is the chain's demand and `captured_new` the new facility's own."""
+
+    x: float
+    y: float
+    quality: float
+    profit: float
+    captured: float
+    captured_new: float
+    lon: float | None = None
+    lat: float | None = None
+
+    def to_dict(self) -> dict[str, float]:
+        return {name: value for name, value in vars(self).items() if value is not None}
+
+
+@dataclass(frozen=True)
+class Facility:
+    """An existing facility's captured demand, before and after the new ones open."""
+
+    name: str
+    chain: str
+    before: float
+    after: float
+
+
+@dataclass(frozen=True)
+class Gain:
+    """Where the new facility's demand comes from. The three add up to `captured_new`."""
+
+    from_rivals: float
+    from_own: float
+    new_demand: float
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """A site that the user asked about."""
+
+    name: str
+    feasible: bool
+    site: Site
+    gain: Gain
+    follower: Site | None
+    after: tuple[float, ...]  # the demand of each existing facility
+
+
+@dataclass(frozen=True)
+class Naive:
+    """The leader that ignores the reaction: its site, as it fares once the follower has
+    answered.
+    """
+
+    site: Site
+    follower: Site
+    expected_profit: float
+    loss: float
+
+
+@dataclass(frozen=True)
+class Certificate:
+    """Proven bounds, which hold even when `certified` is false because a limit came first.
+
+    `subject` is "profit", "follower_profit" or "hypervolume". A hypervolume is measured from
+    `reference`, in captured demand times profit. `boxes` hold every optimal or efficient site, as
+    rows (x low, y low, quality low, x high, y high, quality high) in the model's plane.
+    """
+
+    lower: float
+    upper: float
+    certified: bool
+    subject: str
+    reason: str
+    gap: float
+    reference: tuple[float, ...] | None = None
+    boxes: tuple[tuple[float, ...], ...] = field(default=(), repr=False)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Result:
+    """What a run found, and enough to repeat it. In a franchise, `best` is the knee of the
+    front.
+    """
+
+    format: int = FORMAT
+    model: str
+    algorithm: str
+    settings: dict[str, Any]
+    seed: int
+    version: str = __version__
+    best: Site
+    alternatives: tuple[Site, ...] = ()
+    follower: Site | None = None
+    naive: Naive | None = None
+    front: tuple[Site, ...] = ()
+    certificate: Certificate | None = None
+    facilities: tuple[Facility, ...]
+    gain: Gain
+    candidates: tuple[Candidate, ...] = ()
+    evaluations: dict[str, int]
+    seconds: float
+    stopped: str
+    problem: Problem | None = field(default=None, repr=False, compare=False)
+
+    def __repr__(self) -> str:
+        return f"Result(model={self.model!r}, best={self.best}, stopped={self.stopped!r})"
+
+    def to_dict(self) -> dict[str, Any]:
+        return {name: _plain(value) for name, value in vars(self).items() if name != "problem"}
+
+    def to_json(self) -> str:
+        return json.dumps(self.to_dict(), indent=1, allow_nan=False)
+
+    @classmethod
+    def load(cls, path: str | Path, problem: Problem | None = None) -> Result:
+        """Read a result.json. Plots and reports also need the problem."""
+        from locplugins.io.records import restore
+
+        try:
+            record = json.loads(decode(read_bytes(Path(path)), Path(path)))
+            if record["format"] != FORMAT:
+                raise InputError(f"it has format {record['format']}, so upgrade locplugins")
+            result = restore(cls, record, {"Problem": object})
+        except (ValueError, LookupError, TypeError) as error:
+            raise InputError(f"{path} cannot be read as a result: {error}.") from error
+        return dataclasses.replace(result, problem=problem)
+
+    def plot(self) -> Figure:
+        """The map, profit against quality, and the front or the stores' demand."""
+        from locplugins.io.plots import overview
+
+        return overview(self)
+
+    def save(self, folder: str | Path) -> None:
+        """Write result.json, sites.csv, report.html and, for a geographic market, sites.geojson."""
+        from locplugins.io.export import save
+
+        save(self, Path(folder))
+
+    def _repr_html_(self) -> str | None:
+        from locplugins.io.report import report
+
+        return None if self.problem is None else report(self, standalone=False)
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Site):
+        return value.to_dict()
+    if dataclasses.is_dataclass(value):
+        return _plain(vars(value))
+    if isinstance(value, dict):
+        return {name: _plain(item) for name, item in value.items()}
+    return [_plain(item) for item in value] if isinstance(value, tuple | list) else value

@@ -1,0 +1,100 @@
+"""Tables as people save them, as checked columns whose errors name the file, row and column."""
+
+import re
+import warnings
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from locplugins.core.errors import InputError, InputWarning
+from locplugins.io import headers
+from locplugins.io.numbers import parse_columns
+from locplugins.io.sheets import Sheet, read_sheet
+from locplugins.problems.columns import Columns, Origin, label
+
+TEXT_COLUMNS = ("name", "chain")
+COORDINATES = ("x", "y", "lon", "lat")
+
+
+def read_table(
+    path: Path,
+    names: Sequence[str],
+    *,
+    columns: Mapping[str, str] | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+    expected: Iterable[str] = (),
+    text: Sequence[str] = TEXT_COLUMNS,
+) -> Columns:
+    """Those of the columns `names` that the file has. `columns` maps our names to the file's."""
+    chosen = dict(columns or {})
+
+    def recognise(row: Sequence[Any]) -> int:
+        return len(headers.candidates(row, names, chosen))
+
+    cells = read_sheet(path, recognise, encoding, sheet, [*expected, *chosen.values()])
+    if not any(label(cell) for row in cells.rows for cell in row):
+        raise InputError(f"{path} is empty.")
+    header = cells.rows[cells.header]
+    where = headers.match(str(path), header, names, chosen)
+    rows, numbers = _body(path, cells)
+    if not rows:
+        raise InputError(f"{path} is empty: it has a header but no rows.")
+    origin = Origin(
+        str(path),
+        cells.row_word,
+        np.array(numbers),
+        {name: label(header[at]) for name, at in where.items()},
+        tuple(label(cell) for cell in header if label(cell)),
+    )
+    raw = {name: [row[at] if at < len(row) else "" for row in rows] for name, at in where.items()}
+    numeric = {name: column for name, column in raw.items() if name not in text}
+    data: dict[str, Any] = dict(parse_columns(numeric, decimal, cells.delimiter, origin.locate))
+    data |= {name: np.array(raw[name], object) for name in text if name in raw}
+    return Columns(data, origin)
+
+
+def _body(path: Path, cells: Sheet) -> tuple[list[Any], list[int]]:
+    """The rows below the header, without blank ones, comments and a closing note."""
+    header = cells.rows[cells.header]
+    named = [at for at, cell in enumerate(header) if label(cell)]
+    width = len(header)
+    rows, numbers = [], []
+    for row, number in zip(
+        cells.rows[cells.header + 1 :], cells.numbers[cells.header + 1 :], strict=True
+    ):
+        first = row[0] if row else ""
+        if not isinstance(first, str) or first.strip()[:1] in ("", "#") or first == header[0]:
+            filled = [cell for cell in row if label(cell)]
+            if (
+                not filled
+                or row == header
+                or (str(first).lstrip().startswith("#") and len(filled) < min(len(named), 3))
+            ):
+                continue
+        if cells.delimiter and len(row) > width and any(cell.strip() for cell in row[width:]):
+            raise InputError(
+                f"{path}, row {number}: has {len(row)} cells, and the header {width}. "
+                f"Put quotation marks around values that hold {cells.delimiter!r}."
+            )
+        rows.append(row)
+        numbers.append(number)
+    while len(rows) > 1 and len(named) > 1 and _is_note(rows[-1], numbers[-1] - numbers[-2] > 1):
+        note = " ".join(label(cell) for cell in rows.pop() if label(cell))
+        warnings.warn(
+            f"{path.name}, row {numbers.pop()}: skipped as a note: {note[:60]!r}.",
+            InputWarning,
+            stacklevel=2,
+        )
+    return rows, numbers
+
+
+def _is_note(row: Sequence[Any], set_apart: bool) -> bool:
+    filled = [label(cell) for cell in row if label(cell)]
+    if re.fullmatch(r"(grand )?(totals?|sum):?", filled[0], re.IGNORECASE):
+        return len(filled) < len(row)
+    is_text = len(filled) == 1 and re.search(r"[^\W\d]{2}", filled[0]) is not None
+    return is_text and (set_apart or ":" in filled[0])

@@ -1,0 +1,228 @@
+"""A result in words and tables. The terminal, the report and the plots all say it this way."""
+
+import math
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from locplugins.io.result import Certificate, Result, Site
+from locplugins.problems.problem import Problem
+
+_COMPASS = (
+    "east",
+    "north-east",
+    "north",
+    "north-west",
+    "west",
+    "south-west",
+    "south",
+    "south-east",
+)
+_CUT_SHORT = {"time_limit": "The time limit was reached", "interrupted": "The run was interrupted"}
+
+
+class Table(NamedTuple):
+    title: str
+    header: list[str]
+    rows: list[list[str]]
+    text_columns: tuple[int, ...]  # the others are numbers
+
+
+def figure(value: float, digits: int = 5) -> str:
+    """A number for reading: about `digits` significant ones, and no exponent unless tiny."""
+    if abs(value) < 1e-4:
+        return f"{value + 0.0:.2g}"
+    text = f"{value:,.{max(digits - 1 - math.floor(math.log10(abs(value))), 0)}f}"
+    return text.rstrip("0").rstrip(".") if "." in text else text
+
+
+def in_plane(problem: Problem, sites: Iterable[Site]) -> np.ndarray:
+    """Sites as rows (x, y, quality) of the model's plane."""
+    rows = np.array([[site.x, site.y, site.quality] for site in sites]).reshape(-1, 3)
+    if problem.market.crs is not None and len(rows):
+        rows[:, :2] = problem.market.to_plane(rows[:, :2])
+    return rows
+
+
+def position(site: Site) -> str:
+    if site.lon is None:
+        return f"x {figure(site.x, 6)}, y {figure(site.y, 6)}"
+    return f"lon {site.lon:.5f}, lat {site.lat:.5f}"
+
+
+def landmark(problem: Problem | None, site: Site) -> str:
+    """Such as "1.5 km north of Murcia"; empty if the nearest demand point has no name."""
+    if problem is None or "name" not in problem.market.demand:
+        return ""
+    offsets = in_plane(problem, [site])[0, :2] - problem.market.positions
+    nearest = int(np.hypot(*offsets.T).argmin())
+    (dx, dy), name = offsets[nearest], problem.market.names[nearest]
+    heading = _COMPASS[round(math.atan2(dy, dx) / (math.pi / 4)) % 8]
+    return (
+        f"{figure(math.hypot(dx, dy), 2)}{' km' * (site.lon is not None)} {heading} of {name}"
+        if name
+        else ""
+    )
+
+
+def whereabouts(problem: Problem | None, site: Site) -> str:
+    near = landmark(problem, site)
+    return f"{position(site)} ({near})" if near else position(site)
+
+
+def sentences(result: Result) -> Iterator[str]:
+    """The answer and its reasons. The first sentence is the recommendation."""
+    best, problem, gain = result.best, result.problem, result.gain
+    opening = "The site at" if result.candidates else "Open at"
+    if result.front:
+        opening = "As a compromise (the knee of the front), open at"
+    whose = "The franchisee's" if result.model == "franchise" else "The chain's"
+    verb = "has" if result.candidates else "with"
+    yield (
+        f"{opening} {whereabouts(problem, best)}{',' * (verb == 'with')} {verb} quality "
+        f"{figure(best.quality, 4)}."
+    )
+    if (
+        result.candidates
+        and not max(result.candidates, key=lambda c: (c.feasible, c.site.profit)).feasible
+    ):
+        yield (
+            "It is not feasible: it is in a forbidden area, or outside the region or the quality "
+            "range."
+        )
+    yield (
+        f"{whose} profit is {figure(best.profit)}, and the chain captures a demand of "
+        f"{figure(best.captured)}."
+    )
+    yield (
+        f"The new store captures {figure(best.captured_new)}: {figure(gain.from_rivals)} from "
+        f"rivals, {figure(gain.from_own)} from our own stores and {figure(gain.new_demand)} of new "
+        f"demand."
+    )
+    if problem is not None:
+        yield from _worth_opening(result, problem)
+    if result.follower is not None:
+        yield (
+            f"The follower answers at {whereabouts(problem, result.follower)}, with quality "
+            f"{figure(result.follower.quality, 4)}, for a profit of "
+            f"{figure(result.follower.profit)}."
+        )
+    if result.naive is not None:
+        naive = result.naive
+        yield (
+            f"Ignoring the reaction, the leader would open at {whereabouts(problem, naive.site)}, "
+            f"with quality {figure(naive.site.quality, 4)}. It would expect "
+            f"{figure(naive.expected_profit)}, get {figure(naive.site.profit)}, and so lose "
+            f"{figure(naive.loss)}."
+        )
+    if result.stopped in _CUT_SHORT:
+        yield f"{_CUT_SHORT[result.stopped]}: this is the best so far."
+    if result.certificate is not None:
+        yield proof(result.certificate)
+
+
+def _worth_opening(result: Result, problem: Problem) -> Iterator[str]:
+    if result.model != "single":
+        return
+    ours = sum(
+        f.before for f, owned in zip(result.facilities, problem.market.owned, strict=True) if owned
+    )
+    change = result.best.profit - problem.entrant.income * ours
+    if change < 0:
+        yield (
+            f"That is {figure(-change)} less than with no new store: on these figures, it does not "
+            f"pay to open."
+        )
+    elif ours:
+        yield f"Against opening nothing, the profit rises by {figure(change)}."
+
+
+def proof(certificate: Certificate) -> str:
+    subject = {
+        "profit": "the best possible profit",
+        "follower_profit": "the follower's best possible profit against this leader",
+        "hypervolume": "the hypervolume of the true front",
+    }[certificate.subject]
+    bounds = (
+        f"{subject} lies between {figure(certificate.lower, 10)} and "
+        f"{figure(certificate.upper, 10)}"
+    )
+    verdict = (
+        "Certified"
+        if certificate.certified
+        else f"Not certified ({certificate.reason}), but proven"
+    )
+    caveat = " The leader's site is not proven." if certificate.subject == "follower_profit" else ""
+    return f"{verdict}: {bounds}.{caveat}"
+
+
+def ranked_sites(result: Result) -> list[tuple[str, Site]]:
+    """The sites that a reader compares, each with its label."""
+    if result.candidates:
+        return [(c.name + " (not feasible)" * (not c.feasible), c.site) for c in result.candidates]
+    if result.front:
+        return [
+            ("most captured", result.front[-1]),
+            ("knee", result.best),
+            ("most profit", result.front[0]),
+        ]
+    return [(str(rank), site) for rank, site in enumerate([result.best, *result.alternatives], 1)]
+
+
+def sites_table(result: Result, most: int) -> Table:
+    ranked = ranked_sites(result)
+    title = "Candidates" if result.candidates else "The best site and its alternatives"
+    if result.front:
+        title = f"The ends and the knee of a front of {len(result.front)} sites"
+    return site_rows(title, result.problem, ranked if result.candidates else ranked[:most])
+
+
+def site_rows(title: str, problem: Problem | None, labelled: list[tuple[str, Site]]) -> Table:
+    geographic = labelled[0][1].lon is not None
+    header = [
+        "site",
+        *(("lon", "lat") if geographic else ("x", "y")),
+        "quality",
+        "profit",
+        "captured",
+        "where",
+    ]
+    rows = [
+        [
+            label,
+            *(
+                (f"{site.lon:.5f}", f"{site.lat:.5f}")
+                if geographic
+                else (figure(site.x, 6), figure(site.y, 6))
+            ),
+            *(
+                figure(site.quality, 4),
+                figure(site.profit),
+                figure(site.captured),
+                landmark(problem, site),
+            ),
+        ]
+        for label, site in labelled
+    ]
+    width = len(header) - (not any(row[-1] for row in rows))
+    return Table(title, header[:width], [row[:width] for row in rows], (0, 6))
+
+
+def stores_table(result: Result, most: int) -> Table:
+    """The existing stores that lose most."""
+    stores = sorted(result.facilities, key=lambda store: store.after - store.before)
+    rows = [
+        [
+            s.name,
+            s.chain,
+            figure(s.before),
+            figure(s.after),
+            f"{s.after / s.before - 1:+.1%}" if s.before else "",
+        ]
+        for s in stores[:most]
+    ]
+    title = "Demand of the existing stores" + f" (the {most} of {len(stores):,} that lose most)" * (
+        len(stores) > most
+    )
+    return Table(title, ["store", "chain", "before", "after", "change"], rows, (0, 1))

@@ -1,0 +1,1 @@
+"""Markets and the three location problems."""

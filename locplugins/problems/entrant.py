@@ -1,0 +1,122 @@
+"""The new facility: where it may stand, how good it may be, what it earns and costs."""
+
+from __future__ import annotations
+
+import numbers
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import jax
+import numpy as np
+
+from locplugins.core.arrays import Array
+from locplugins.core.errors import InputError
+from locplugins.core.options import finite_number, finite_numbers, positive_number, reject_unknown
+from locplugins.problems import costs
+from locplugins.problems.market import Market
+from locplugins.problems.parts import REQUIRED, Part, find_part, parameters_of
+from locplugins.problems.term import crowding_cost, square_crowding_cost
+
+
+@dataclass(frozen=True, kw_only=True)
+class Entrant:
+    """The choices open to a new facility, in the coordinates of the market's tables.
+
+    region: west, south, east, north. By default the bounding box of the data.
+    allowed, excluded: shapely polygons.
+    quality: a range or one number. By default the range of the existing facilities.
+    income: earned per unit of captured demand.
+    quality_cost: `{"scale": …, "shift": …}`, `{"per_unit": …}`, `{"kind": plugin, …}`, or a JAX
+        function of the quality.
+    location_cost: a JAX function of the distance to a demand point, in place of ŵ/(d^φ0 + φ1).
+        Its keyword-only arguments name columns of the demand table.
+    """
+
+    region: Any = None
+    allowed: Any = None
+    excluded: Any = None
+    quality: Any = None
+    income: float = 1.0
+    quality_cost: Mapping[str, Any] | Part | None = None
+    location_cost: Part | None = None
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "income", positive_number("income", self.income, or_zero=True))
+        if self.region is not None:
+            region = finite_numbers("region", self.region, ("west", "south", "east", "north"))
+            if region[0] > region[2] or region[1] > region[3]:
+                raise InputError(
+                    f"region {list(region)} is reversed: give west, south, east, north."
+                )
+            object.__setattr__(self, "region", region)
+        if self.quality is not None:
+            given = (self.quality,) * 2 if isinstance(self.quality, numbers.Real) else self.quality
+            low, high = finite_numbers("quality", given, ("lowest", "highest"))
+            if positive_number("quality", low) > high:
+                raise InputError(f"The quality range [{low:g}, {high:g}] is reversed.")
+            object.__setattr__(self, "quality", (low, high))
+
+    def quality_range(self, market: Market) -> tuple[float, float]:
+        if self.quality is not None:
+            return self.quality
+        known = market.facility_quality
+        if market.perceived_quality is not None and "quality" not in market.facilities:
+            known = market.perceived_quality[market.perceived_quality > 0]
+        return (float(known.min()), float(known.max())) if known.size else (1.0, 1.0)
+
+    def quality_cost_part(self, market: Market) -> tuple[Part | None, dict[str, float]]:
+        """The cost function and its parameters, checked over the range of qualities."""
+        if self.quality_cost is None:
+            return None, {}
+        if not callable(self.quality_cost) and not isinstance(self.quality_cost, Mapping):
+            raise InputError(
+                "quality_cost must be { scale = …, shift = … } or { per_unit = … }, "
+                f"not {self.quality_cost!r}."
+            )
+        given = (
+            {"kind": self.quality_cost} if callable(self.quality_cost) else {**self.quality_cost}
+        )
+        if "kind" not in given:
+            reject_unknown(given, ["scale", "shift", "per_unit", "kind"], "quality_cost key")
+        part = find_part(
+            "costs", given.pop("kind", "linear" if "per_unit" in given else "exponential")
+        )
+        reject_unknown(given, parameters_of(part), "quality_cost key")
+        parameters = {}
+        for name, value in (parameters_of(part) | given).items():
+            if value is REQUIRED:
+                raise InputError(f"quality_cost needs {name}.")
+            parameters[name] = finite_number(f"quality_cost {name}", value)
+        if part is costs.exponential:
+            positive_number("quality_cost scale", parameters["scale"])
+        if part is costs.linear:
+            positive_number("quality_cost per_unit", parameters["per_unit"], or_zero=True)
+        qualities = np.linspace(*self.quality_range(market), 33)
+        with jax.enable_x64(True):
+            usable = np.abs(np.asarray(jax.jit(part)(qualities, **parameters))) < 1e150
+        if not usable.all():
+            raise InputError(
+                f"quality_cost overflows, or is not a number, at quality "
+                f"{qualities[usable.argmin()]:g}. Check that its parameters suit the units of "
+                f"quality."
+            )
+        return part, parameters
+
+    def location_cost_part(
+        self, market: Market, prefix: str
+    ) -> tuple[Part | None, dict[str, Array]]:
+        """The cost of nearness and its columns. Columns with the prefix come first."""
+        if self.location_cost is not None:
+            part = find_part("costs", self.location_cost)
+            return part, {
+                name: market.column(name, None if default is REQUIRED else default)
+                for name, default in parameters_of(part).items()
+            }
+        phi0 = market.columns.get(prefix + "phi0", market.columns["phi0"])
+        phi1 = market.columns.get(prefix + "phi1", market.columns.get("phi1"))
+        if phi1 is None:
+            return None, {}
+        if (phi0 == 2).all():
+            return square_crowding_cost, {"weight": market.weight, "phi1": phi1}
+        return crowding_cost, {"weight": market.weight, "phi0": phi0, "phi1": phi1}

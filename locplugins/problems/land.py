@@ -1,0 +1,82 @@
+"""Allowed and excluded polygons, in coordinates where the model's distance is Euclidean."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import shapely
+
+from locplugins.core.arrays import Array, Index, Mask, dot, length
+from locplugins.core.errors import InputError
+
+
+def as_polygons(name: str, shape: Any) -> Any:
+    """A valid geometry from a shapely polygon, a multi-polygon or a list of them."""
+    shapes = list(shape) if isinstance(shape, list | tuple) else [shape]
+    if not all(
+        isinstance(part, shapely.Geometry) and shapely.get_dimensions(part) == 2 for part in shapes
+    ):
+        raise InputError(f"{name} must be shapely polygons.")
+    return shapely.union_all(shapely.make_valid(shapes, method="structure", keep_collapsed=False))
+
+
+class Land:
+    """Sites must lie in `shape`. The edges that repairs land on are `margin` further inside."""
+
+    def __init__(self, shape: Any, margin: float) -> None:
+        self.shape = shape
+        inner = shapely.orient_polygons(shape.buffer(-margin, join_style="mitre"))
+        rings = shapely.get_rings(shapely.get_parts(shapely.remove_repeated_points(inner)))
+        corners, ring = shapely.get_coordinates(rings, return_index=True)
+        same = ring[:-1] == ring[1:]
+        self.starts, self.ends, ring = corners[:-1][same], corners[1:][same], ring[:-1][same]
+        span = self.ends - self.starts
+        self.inward = span[:, ::-1] * [-1, 1] / length(span)[:, None]
+        first, last = np.searchsorted(ring, ring), np.searchsorted(ring, ring, "right") - 1
+        edge = np.arange(len(ring))
+        self._next = np.where(edge == last, first, edge + 1)
+        self._previous = np.where(edge == first, last, edge - 1)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_edges"}
+
+    @cached_property
+    def _edges(self) -> Any:
+        return shapely.STRtree(shapely.linestrings(np.stack([self.starts, self.ends], axis=1)))
+
+    def holds(self, points: Array) -> Mask:
+        shapely.prepare(self.shape)
+        return shapely.intersects_xy(self.shape, points[:, 0], points[:, 1])
+
+    def touches(self, lower: Array, upper: Array) -> Mask:
+        """Which boxes have a point on the land."""
+        shapely.prepare(self.shape)
+        return shapely.intersects(self.shape, shapely.box(*lower.T, *upper.T))
+
+    def shore(self, points: Array) -> tuple[Index, Array]:
+        """The nearest edge, and the nearest point on it."""
+        edge = self._edges.query_nearest(shapely.points(points), all_matches=False)[1]
+        return edge, self._foot(points, edge)
+
+    def shores_within(self, points: Array, reach: Array) -> tuple[Index, Array]:
+        """The nearest point on every edge within reach, and the row of `points` that it is for."""
+        row, edge = self._edges.query(shapely.points(points), predicate="dwithin", distance=reach)
+        return row, self._foot(points[row], edge)
+
+    def walls(self, points: Array) -> tuple[Array, Array]:
+        """Slack (m, 2) and normals (m, 2, 2) of the nearest edge, and of the next if they close
+        in.
+        """
+        edge, foot = self.shore(points)
+        at_end = length(foot - self.ends[edge]) < length(foot - self.starts[edge])
+        other = np.where(at_end, self._next[edge], self._previous[edge])
+        away = np.where(at_end[:, None], 1, -1) * (self.ends[other] - self.starts[other])
+        closing = dot(away, self.inward[edge]) > 0
+        beside = np.where(closing, length(points - self._foot(points, other)), np.inf)
+        return np.column_stack([length(points - foot), beside]), self.inward[
+            np.column_stack([edge, other])
+        ]
+
+    def _foot(self, points: Array, edge: Index) -> Array:
+        start, span = self.starts[edge], self.ends[edge] - self.starts[edge]
+        return start + np.clip(dot(points - start, span) / dot(span, span), 0, 1)[:, None] * span

@@ -1,0 +1,197 @@
+"""What the three problems share."""
+
+from __future__ import annotations
+
+import dataclasses
+from abc import ABC, abstractmethod
+from typing import Any, ClassVar, Self
+
+import jax
+import numpy as np
+
+from locplugins.core.arrays import Array, Mask
+from locplugins.core.errors import InputError
+from locplugins.core.objective import Objective
+from locplugins.core.options import reject_unknown
+from locplugins.problems.area import Area
+from locplugins.problems.calibration import calibrate
+from locplugins.problems.entrant import Entrant
+from locplugins.problems.kernel import CORE, Kernel
+from locplugins.problems.market import Market
+from locplugins.problems.region import forbidden_radii, region_in_plane
+from locplugins.problems.site_objective import SiteObjective
+from locplugins.problems.term import Form, demand
+
+ENTRANT_KEYS = tuple(field.name for field in dataclasses.fields(Entrant))
+
+
+class Problem(ABC):
+    """A market and a new facility. Sites are rows (x, y, quality) in the plane.
+
+    Methods that take sites accept one site or an array of them, and answer in kind.
+    """
+
+    model: ClassVar[str]
+    goals: ClassVar[tuple[str, ...]]  # what is maximised; see `term.gain`
+
+    def __init__(
+        self,
+        market: Market,
+        entrant: Entrant | None = None,
+        follower: Entrant | None = None,
+        **choices: Any,
+    ) -> None:
+        """`choices` are the keywords of `Entrant`, given directly.
+
+        `follower` is the rival's new facility, by default like ours. Only the leader-follower
+        model uses it; the others keep it so that one problem can be solved under any model.
+        """
+        reject_unknown(choices, ENTRANT_KEYS, "entrant option")
+        self.market, self.follower = market, follower
+        self.entrant = dataclasses.replace(entrant or Entrant(), **choices)
+        self.sides = _sides(market, self._entrants(), self.goals)
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({self.market!r})"
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        # Problems never change, and pygmo and pymoo copy them at every turn.
+        return self
+
+    def _entrants(self) -> list[Entrant]:
+        return [self.entrant]
+
+    @abstractmethod
+    def profit(self, sites: Any) -> Any:
+        """The profit at each site, feasible or not."""
+
+    @property
+    def objective(self) -> Objective:
+        """What algorithms minimise: the negated goals."""
+        return self.sides[0]
+
+    @property
+    def bounds(self) -> tuple[Array, Array]:
+        return self.sides[0].lower.copy(), self.sides[0].upper.copy()
+
+    @property
+    def min_distance(self) -> Array:
+        return self.sides[0].area.discs.radii
+
+    def repair(self, sites: Any) -> Array:
+        """The nearest feasible sites."""
+        return shaped_like(sites, self.sides[0].repair(as_sites(sites)))
+
+    def feasible(self, sites: Any) -> Mask:
+        rows = as_sites(sites)
+        inside = ((rows >= self.sides[0].lower) & (rows <= self.sides[0].upper)).all(axis=1)
+        return shaped_like(sites, inside & (self.sides[0].area.intrusion(rows[:, :2])[0] <= 0))
+
+    def replace(self, **changes: Any) -> Self:
+        """A copy with other keywords of the entrant or of the market, or another `follower`."""
+        choices = {name: changes.pop(name) for name in ENTRANT_KEYS if name in changes}
+        follower = changes.pop("follower", self.follower)
+        market = self.market.replace(**changes) if changes else self.market
+        return type(self)(market, dataclasses.replace(self.entrant, **choices), follower)
+
+    def customers(self, new_sites: Any = ()) -> tuple[Array, Array]:
+        """The demand that each existing facility, and each of these new ones, captures."""
+        market, kernel = self.market, self.sides[0].kernel
+        sites, radii = np.reshape(new_sites, (-1, 3)).astype(float), self.min_distance
+        apart = np.maximum(
+            market.distances(market.positions[:, None], sites[:, :2]), CORE**0.5 * radii[:, None]
+        )
+        new = kernel.columns["gamma"][:, None] * sites[:, 2] / market.deterrence(apart)
+        utility = kernel.columns["own"] + kernel.columns["rival"] + new.sum(axis=1)
+        with jax.enable_x64(True):
+            spending = np.asarray(
+                jax.jit(demand, static_argnums=0)(kernel.form, kernel.columns, utility)
+            )
+        rate = np.divide(spending, utility, out=np.zeros_like(utility), where=utility > 0)
+        existing = np.sum([rate[rows] @ pull for rows, pull in market.attractions(radii)], axis=0)
+        return existing, rate @ new
+
+    def to_pygmo(self, constraints: str = "inequality") -> Any:
+        """A pygmo problem that minimises the negated goals.
+
+        The forbidden areas are one inequality. With `constraints="repair"` the problem is only
+        box-bounded, and scores the nearest feasible site.
+        """
+        from locplugins.pygmo.problem import PygmoProblem
+
+        return PygmoProblem(self, constraints)
+
+    def to_pymoo(self, constraints: str = "inequality") -> Any:
+        """A pymoo problem that minimises the negated goals. See `to_pygmo`."""
+        from locplugins.pymoo.problem import PymooProblem
+
+        return PymooProblem(self, constraints)
+
+    def _measure(self, goal: str, sites: Any) -> Any:
+        return shaped_like(sites, -self.sides[0].with_goals(goal).values(as_sites(sites))[:, 0])
+
+
+def as_sites(sites: Any) -> Array:
+    rows = np.atleast_2d(np.asarray(sites, float))
+    if rows.ndim != 2 or rows.shape[1] != 3:
+        raise InputError(f"A site is (x, y, quality), but the shape given is {np.shape(sites)}.")
+    if not np.isfinite(rows).all():
+        raise InputError("A site's x, y and quality must be finite numbers.")
+    return rows
+
+
+def shaped_like(sites: Any, rows: Any) -> Any:
+    return rows[0] if np.ndim(sites) == 1 else rows
+
+
+def _sides(market: Market, entrants: list[Entrant], goals: tuple[str, ...]) -> list[SiteObjective]:
+    """An objective for our entrant and, if there is a second, for the other chains'."""
+    regions = [region_in_plane(market, entrant) for entrant in entrants]
+    radii, gamma = forbidden_radii(market, regions[0][0]), market.columns["gamma"]
+    held = np.empty((2, len(radii)))
+    for rows, pull in market.attractions(radii):
+        held[:, rows] = pull[:, market.owned].sum(axis=1), pull[:, ~market.owned].sum(axis=1)
+
+    low = high = held.sum(axis=0)
+    for entrant, (box, _) in zip(entrants, regions, strict=True):
+        worst, best = entrant.quality_range(market)
+        farthest = np.where(market.positions > box.mean(axis=0), box[0], box[1])
+        apart = np.maximum(market.distances(market.positions, farthest), radii)
+        low = low + gamma * worst / market.deterrence(apart)
+        high = high + gamma * best / market.deterrence(radii)
+    floor, increase, curve_parameters = calibrate(market, low, high)
+
+    sides = []
+    for side, (entrant, (box, land)) in enumerate(zip(entrants, regions, strict=True)):
+        quality_cost, cost_parameters = entrant.quality_cost_part(market)
+        location_cost, cost_columns = entrant.location_cost_part(market, "follower_" * side)
+        form = Form(
+            market.decay,
+            tuple(market.decay_parameters.items()),
+            market.expenditure,
+            location_cost,
+            quality_cost,
+        )
+        columns = {
+            "x": market.positions[:, 0],
+            "y": market.positions[:, 1],
+            "radius": radii,
+            "gamma": gamma,
+            "own": held[side],
+            "rival": held[1 - side],
+            "floor": floor,
+            "increase": increase,
+        }
+        with np.errstate(over="ignore"):
+            if not entrant.income * (floor + increase).sum() < 1e150:
+                raise InputError("Income times demand overflows. Use larger units for either.")
+        kernel = Kernel(
+            form,
+            columns | curve_parameters | cost_columns,
+            market.distance_weights,
+            entrant.income,
+            cost_parameters,
+        )
+        area = Area(box, land, market.positions, radii, market.distance_weights)
+        sides.append(SiteObjective(kernel, area, entrant.quality_range(market), goals))
+    return sides

@@ -1,0 +1,13 @@
+"""Our algorithms for `pygmo.algorithm`. Problems come from `problem.to_pygmo()`."""
+
+try:
+    import pygmo  # noqa: F401
+except ImportError as error:
+    raise ImportError(
+        "This part of locplugins needs pygmo. On Linux: pip install pygmo. "
+        "On macOS and Windows: conda install -c conda-forge pygmo."
+    ) from error
+
+from locplugins.pygmo.algorithms import uego
+
+__all__ = ["uego"]

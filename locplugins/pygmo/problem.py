@@ -1,0 +1,83 @@
+"""Location problems as pygmo problems, and pygmo problems as objectives."""
+
+from typing import Any
+
+import numpy as np
+
+from locplugins.core.arrays import Array
+from locplugins.core.errors import InputError
+from locplugins.core.objective import EQUALITY_TOLERANCE, Objective
+from locplugins.problems.formulation import Formulation
+from locplugins.problems.problem import Problem
+
+
+class PygmoProblem:
+    """A user-defined problem for `pygmo.problem`. The vector is (x, y, quality)."""
+
+    def __init__(self, problem: Problem, constraints: str = "inequality") -> None:
+        self.formulation = Formulation(problem, constraints)
+
+    def fitness(self, x: Array) -> Array:
+        return self.formulation.fitness(x)[0]
+
+    def batch_fitness(self, flat: Array) -> Array:
+        return self.formulation.fitness(np.reshape(flat, (-1, 3))).ravel()
+
+    def has_gradient(self) -> bool:
+        return self.formulation.objective.order > 0
+
+    def gradient(self, x: Array) -> Array:
+        return self.formulation.derivatives(x)[1].ravel()
+
+    def get_bounds(self) -> tuple[Array, Array]:
+        return self.formulation.problem.bounds
+
+    def get_nobj(self) -> int:
+        return self.formulation.objective.n_objectives
+
+    def get_nic(self) -> int:
+        return self.formulation.n_inequalities
+
+    def get_name(self) -> str:
+        return f"locplugins {self.formulation.problem.model} problem"
+
+    def get_extra_info(self) -> str:
+        return f"\t{self.formulation.problem.market}\n\tConstraints: {self.formulation.constraints}"
+
+
+def formulation_of(problem: Any) -> Formulation | None:
+    """Our formulation inside a `pygmo.problem`. A subclass may change the fitness, and has none."""
+    inner = problem.extract(PygmoProblem)
+    return None if inner is None else inner.formulation
+
+
+class PygmoObjective(Objective):
+    """Evaluates through a `pygmo.problem`, whose counters therefore stay true."""
+
+    def __init__(self, problem: Any) -> None:
+        if problem.get_nix():
+            raise InputError(
+                f"{problem.get_name()} has integer variables. Only continuous ones are supported."
+            )
+        self.problem = problem
+        self.lower, self.upper = problem.get_bounds()
+        self.n_objectives, self.n_equalities, self.n_inequalities = (
+            problem.get_nobj(),
+            problem.get_nec(),
+            problem.get_nic(),
+        )
+        tolerance = np.array(problem.c_tol)
+        exact = (np.arange(len(tolerance)) < self.n_equalities) & (tolerance == 0)
+        self.constraint_tolerance = np.where(exact, EQUALITY_TOLERANCE, tolerance)
+        self.order = int(problem.has_gradient())
+
+    def values(self, points: Array) -> Array:
+        if self.problem.has_batch_fitness():
+            return self.problem.batch_fitness(points.ravel()).reshape(len(points), self.width)
+        return np.array([self.problem.fitness(point) for point in points])
+
+    def derivatives(self, points: Array, order: int) -> tuple[Array, ...]:
+        rows, columns = np.reshape(self.problem.gradient_sparsity(), (-1, 2)).T
+        jacobian = np.zeros((len(points), self.width, self.dimension))
+        jacobian[:, rows, columns] = [self.problem.gradient(point) for point in points]
+        return self.values(points), jacobian

@@ -1,0 +1,1 @@
+"""From a problem and some options to a result."""

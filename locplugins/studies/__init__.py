@@ -1,0 +1,1 @@
+"""Comparisons of algorithms and what-if studies of a market."""

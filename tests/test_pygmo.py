@@ -1,0 +1,128 @@
+import pickle
+
+import numpy as np
+import pytest
+
+import locplugins as lp
+from tests.helpers import case, himmelblau, strictly_feasible
+
+pg = pytest.importorskip("pygmo")
+from locplugins.pygmo import uego  # noqa: E402
+
+
+class Counted:
+    calls = 0
+
+    def fitness(self, x):
+        Counted.calls += 1
+        return [himmelblau(*x) if x[0] > -5 else np.nan]
+
+    def get_bounds(self):
+        return [-6, -6], [6, 6]
+
+
+@pytest.mark.parametrize("constraints", ["inequality", "repair"])
+def test_fitness_batch_and_gradient_agree(constraints):
+    problem = case("single-fixed-50")[0]
+    adapted = pg.problem(problem.to_pygmo(constraints))
+    points = np.array([[5, 5, 2], [*(problem.market.positions[0] + 0.02), 3]])
+    fitness = adapted.batch_fitness(points.ravel()).reshape(2, -1)
+    assert fitness[:, 0] == pytest.approx(
+        -problem.profit(problem.repair(points) if constraints == "repair" else points)
+    )
+    if constraints == "inequality":
+        assert fitness[0, 1] < 0 < fitness[1, 1]
+    for point, row in zip(points, fitness, strict=True):
+        assert (adapted.fitness(point) == row).all()
+        assert adapted.gradient(point) == pytest.approx(
+            pg.estimate_gradient_h(adapted.fitness, point, 1e-6), rel=1e-4, abs=1e-5
+        )
+
+
+@pytest.mark.parametrize("constraints", ["inequality", "repair"])
+def test_uego_on_our_problem(constraints, capsys):
+    problem, known = case("single-linear-50")
+    algorithm = pg.algorithm(uego(seed=1))
+    algorithm.set_verbosity(1)
+    population = algorithm.evolve(pg.population(problem.to_pygmo(constraints), 20, seed=1))
+    assert len(population) == 20
+    assert -population.champion_f[0] == pytest.approx(known["profit"], abs=1e-6)
+    assert strictly_feasible(problem, population.champion_x)
+    log = algorithm.extract(uego).get_log()
+    assert population.problem.get_fevals() == 20 + log[-1][1]
+    assert len(algorithm.extract(uego).get_optima().points) == log[-1][4] > 20
+    assert "Fevals" in capsys.readouterr().out
+    for point, fitness in zip(population.get_x(), population.get_f(), strict=True):
+        assert population.problem.fitness(point) == pytest.approx(fitness)
+
+
+def test_counts_are_true_and_nan_is_no_champion():
+    population = pg.population(Counted())
+    population.push_back([-5.5, 0])
+    population.push_back([0, 0])
+    Counted.calls, algorithm = 0, pg.algorithm(uego(seed=1, max_evals=1500))
+    for rounds in (1, 2):
+        population = algorithm.evolve(population)
+        assert population.problem.get_fevals() - 2 == Counted.calls <= 1500 * rounds
+    assert population.champion_f[0] < 1e-8
+
+
+def test_set_seed_and_pickling_repeat_a_run():
+    algorithm, population = (
+        pg.algorithm(uego(max_evals=300)),
+        pg.population(pg.ackley(4), 5, seed=1),
+    )
+    algorithm.set_seed(3)
+    copy, first = pickle.loads(pickle.dumps(algorithm)), algorithm.evolve(population).get_x()
+    assert (copy.evolve(population).get_x() == first).all()
+    assert (algorithm.evolve(population).get_x() != first).any()
+    algorithm.set_seed(3)
+    assert (algorithm.evolve(population).get_x() == first).all()
+
+
+def test_a_migrant_is_picked_up_between_levels():
+    class Needle(Counted):
+        def fitness(self, x):
+            return [min(1 + x @ x, 1e6 * ((x - 4) @ (x - 4)))]
+
+    algorithm = pg.algorithm(uego(seed=1, max_evals=50_000, levels_per_evolve=1))
+    population = algorithm.evolve(pg.population(Needle(), 8, seed=1))
+    assert population.champion_f[0] == pytest.approx(1)
+    population.set_x(population.worst_idx(), [4 + 5e-4, 4])
+    assert algorithm.evolve(population).champion_f[0] < 1e-3
+
+
+@pytest.mark.parametrize(
+    ("problem", "best"),
+    [(pg.rosenbrock(5), 0), (pg.hock_schittkowski_71(), 17.0140173), (pg.cec2006(6), -6961.81388)],
+)
+def test_uego_on_stock_problems(problem, best):
+    problem = pg.problem(problem)
+    if problem.get_nec():
+        problem.c_tol = 1e-7
+    population = pg.algorithm(uego(seed=1, max_evals=5000)).evolve(
+        pg.population(problem, 10, seed=1)
+    )
+    assert population.champion_f[0] == pytest.approx(best, rel=1e-6, abs=1e-8)
+    assert problem.feasibility_x(population.champion_x)
+
+
+def test_stock_solvers_run_on_our_problem():
+    problem, known = case("single-fixed-50")
+    population = pg.algorithm(pg.sade(40, seed=1)).evolve(
+        pg.population(problem.to_pygmo("repair"), 20, seed=1)
+    )
+    assert 0.95 * known["profit"] < -population.champion_f[0] < known["profit"] + 1e-6
+    population = pg.population(problem.to_pygmo())
+    population.push_back(problem.repair(np.add(known["site"], [0.03, 0.03, 0.3])))
+    population = pg.algorithm(pg.nlopt("slsqp")).evolve(population)
+    assert -population.champion_f[0] == pytest.approx(known["profit"], rel=1e-6)
+
+
+def test_what_cannot_work_says_why():
+    with pytest.raises(lp.InputError, match="Did you mean 'max_evals'"):
+        uego(max_eval=10)
+    with pytest.raises(lp.InputError, match="FEMOEA"):
+        uego().evolve(pg.population(pg.zdt(1), 5))
+    with pytest.raises(lp.InputError, match="integer"):
+        uego().evolve(pg.population(pg.minlp_rastrigin(1, 1), 5))
