@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from locplugins.problems.market import Market
     from locplugins.problems.single import SingleFacility
     from locplugins.solving.solve import solve
+    from locplugins.studies.comparison import compare
 
 # Importing JAX takes a second, so nothing is loaded until it is used.
 _HOMES = {
@@ -25,6 +26,7 @@ _HOMES = {
     "Market": "problems.market",
     "Result": "io.result",
     "SingleFacility": "problems.single",
+    "compare": "studies.comparison",
     "generate": "problems.generator",
     "load": "io.problem_file",
     "solve": "solving.solve",
@@ -40,6 +42,7 @@ __all__ = [
     "SingleFacility",
     "SolveError",
     "__version__",
+    "compare",
     "generate",
     "load",
     "solve",

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import math
+import warnings
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, Generic, NamedTuple, Self, TypeVar
@@ -11,12 +12,13 @@ from typing import Any, ClassVar, Generic, NamedTuple, Self, TypeVar
 import numpy as np
 
 from locplugins.core.arrays import Array
-from locplugins.core.errors import InputError
+from locplugins.core.errors import InputError, InputWarning
 from locplugins.core.evaluator import Counts, Evaluator, Halt, Team, never
 from locplugins.core.objective import Objective
 from locplugins.core.options import reject_unknown, whole_number
 
 OUT_OF_EVALUATIONS = "max_evals"
+MIGRANTS = 4
 
 
 class Solutions(NamedTuple):
@@ -116,11 +118,41 @@ class Algorithm(ABC, Generic[S]):
             raise InputError(f"max_evals is {budget:g}: too few to share among {islands} islands.")
         return dataclasses.replace(self, max_evals=int(budget // islands))
 
+    def split(self, state: S, objective: Objective, islands: int) -> list[S]:
+        """A state for each island, from the first level that they took together."""
+        return [state] * islands
+
+    def exchange(self, states: list[S], objective: Objective) -> list[S]:
+        """The islands' states after a round. By default each takes in its neighbour's best."""
+        best = [
+            Solutions(*(part[:MIGRANTS] for part in self.solutions(state, objective)))
+            for state in states
+        ]
+        return [self.absorb(state, objective, best[at - 1]) for at, state in enumerate(states)]
+
+    def merge(self, states: list[S], objective: Objective) -> S:
+        """One state that holds what all the islands found."""
+        merged = states[0]
+        for state in states[1:]:
+            merged = self.absorb(merged, objective, self.solutions(state, objective))
+        return merged
+
     def _whole(self, least: int, *names: str) -> None:
         for name in names:
             value = getattr(self, name)
             if value is not None:
                 object.__setattr__(self, name, whole_number(name, value, least))
+
+
+def warn_if_infeasible(objective: Objective, fitness: Array) -> None:
+    least = objective.violation(fitness).min(initial=np.inf)
+    if least > 0:
+        warnings.warn(
+            f"No feasible point was found: the least violation of the constraints is {least:g}. "
+            "Check that they can all be met, or allow more evaluations.",
+            InputWarning,
+            stacklevel=3,
+        )
 
 
 @dataclass

@@ -13,11 +13,11 @@ import numpy as np
 from locplugins.algorithms.base import Algorithm, Solutions, State
 from locplugins.algorithms.creation import create
 from locplugins.algorithms.local.automatic import automatic, survey
-from locplugins.algorithms.local.weiszfeld import Planar
 from locplugins.algorithms.sampling import hilltops
 from locplugins.algorithms.space import Space
 from locplugins.algorithms.species import Species
 from locplugins.core import registry
+from locplugins.core.bilevel import Planar
 from locplugins.core.evaluator import Evaluator
 from locplugins.core.objective import Objective
 from locplugins.core.options import positive_number, switch
@@ -68,7 +68,10 @@ class UEGO(Algorithm[UEGOState]):
     paced: bool = False
 
     state_type: ClassVar = UEGOState
-    presets: ClassVar = {"thesis": THESIS, "uegof": THESIS | {"local_search": "wlmvf"}}
+    presets: ClassVar[dict[str, dict[str, Any]]] = {
+        "thesis": THESIS,
+        "uegof": THESIS | {"local_search": "wlmvf"},
+    }
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -116,6 +119,37 @@ class UEGO(Algorithm[UEGOState]):
         radius = self._radii(space)[(state.level - 1) % self.levels]
         merged = state.species + Species.new(*migrants, radius)
         return replace(state, species=merged.fuse(objective, space, self._smallest(space)))
+
+    def exchange(self, states: list[UEGOState], objective: Objective) -> list[UEGOState]:
+        """The ring of section 3.4.3: in the first half of the levels, neighbours fuse their lists
+        and split the result.
+
+        Senders and collectors change roles at each round.
+        """
+        states, done = list(states), max(state.level for state in states)
+        level, space = (done - 1) % self.levels, Space.of(objective, self.scaled)
+        if 2 * level > self.levels:
+            return states
+        for first in range(done, done + len(states) - 1, 2):
+            pair = first % len(states), (first + 1) % len(states)
+            joint = self.merge([states[at] for at in pair], objective)
+            species = joint.species.fuse(
+                objective, space, self._fuse_distance(self._radii(space)[level])
+            )
+            for at, half in zip(pair, (species[0::2], species[1::2]), strict=True):
+                states[at] = replace(
+                    states[at], species=half if len(half) else species, optima=joint.optima
+                )
+        return states
+
+    def merge(self, states: list[UEGOState], objective: Objective) -> UEGOState:
+        space = Space.of(objective, self.scaled)
+        optima = Species.join(state.optima for state in states).fuse(
+            objective, space, self._smallest(space)
+        )
+        return replace(
+            states[0], species=Species.join(state.species for state in states), optima=optima
+        )
 
     def solutions(self, state: UEGOState, objective: Objective) -> Solutions:
         space, species = Space.of(objective, self.scaled), state.species.best_first(objective)

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from locplugins.cli import folders, solve
+from locplugins.cli import compare, folders, solve
 from locplugins.core.version import __version__
 
 app = typer.Typer(
@@ -32,5 +32,6 @@ def _root(
 
 
 app.command()(solve.solve)
+app.command()(compare.compare)
 app.command()(folders.init)
 app.command()(folders.generate)

@@ -1,30 +1,92 @@
 """`solve`."""
 
+import inspect
+import os
+from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from locplugins.cli.arguments import AsJson, Model, ProblemFile, Seed, Settings, parse_settings
-from locplugins.cli.terminal import progress_bar, show_result
+from locplugins.cli.arguments import AsJson, Model, Out, ProblemFile, Seed, Settings, parse_settings
+from locplugins.cli.terminal import progress_bar, save_result, show_result
+from locplugins.core.errors import InputError, SolveError
 
 
 def solve(
     file: ProblemFile = None,
     model: Model = None,
-    algorithm: Annotated[str | None, typer.Option()] = None,
+    algorithm: Annotated[
+        str | None, typer.Option(help="See `locplugins list`. By default, the model's best.")
+    ] = None,
     settings: Settings = None,
     seed: Seed = 0,
+    points: Annotated[
+        int, typer.Option(metavar="N", help="The size of a franchise's front.")
+    ] = 200,
+    certify: Annotated[
+        bool, typer.Option("--certify", help="Prove bounds on the best answer.")
+    ] = False,
+    gap: Annotated[
+        float | None, typer.Option(help="Relative width of the proof: 1e-6, or 2e-3 for a front.")
+    ] = None,
+    time_limit: Annotated[
+        float | None, typer.Option(metavar="SECONDS", help="Then give the best so far.")
+    ] = None,
+    workers: Annotated[
+        int, typer.Option(metavar="N", help="Processes that share the work of each island.")
+    ] = 1,
+    islands: Annotated[
+        int, typer.Option(metavar="N", help="Populations that exchange between levels.")
+    ] = 1,
+    mpi: Annotated[bool, typer.Option("--mpi", help="Work on the ranks of mpiexec.")] = False,
+    checkpoint: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Save each level, and resume from it.")
+    ] = None,
+    out: Out = None,
     as_json: AsJson = False,
 ) -> None:
     """Find where to open the next store, and at what quality."""
-    import locplugins as lp
+    from locplugins.islands.processes import ONE_THREAD
+    from locplugins.islands.ranks import is_first_rank
 
-    with progress_bar() as progress:
-        result = lp.solve(
-            lp.load(file, model=model),
-            algorithm=algorithm,
-            seed=seed,
-            progress=progress,
-            **parse_settings(settings),
-        )
-    show_result(result, as_json)
+    if mpi or workers > 1 or islands > 1:
+        os.environ.update(ONE_THREAD | dict(os.environ))
+    speaks = not mpi or is_first_rank()
+    import locplugins as lp
+    from locplugins.io.files import check_folder
+    from locplugins.io.problem_file import MURCIA
+
+    options = parse_settings(settings)
+    try:
+        for name in options.keys() & inspect.signature(lp.solve).parameters.keys():
+            raise InputError(
+                f"{name} is not an option of the algorithm. Use its own flag, not --set."
+            )
+        if out is not None:
+            check_folder(out)
+        with progress_bar(speaks) as progress:
+            result = lp.solve(
+                file or MURCIA,
+                model=model,
+                algorithm=algorithm,
+                seed=seed,
+                points=points,
+                certify=certify,
+                gap=gap,
+                time_limit=time_limit,
+                workers=workers,
+                islands=islands,
+                mpi=mpi,
+                checkpoint=checkpoint,
+                progress=progress,
+                **options,
+            )
+    except (InputError, SolveError):
+        if speaks:
+            raise
+        return
+    if speaks:
+        show_result(result, as_json)
+        save_result(result, out)
+        if result.stopped == "interrupted":
+            raise typer.Exit(130)

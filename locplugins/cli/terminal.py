@@ -8,6 +8,8 @@ from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from pathlib import Path
+
     import pandas as pd
 
     from locplugins.io.result import Result
@@ -73,10 +75,17 @@ def show_result(result: Result, as_json: bool) -> None:
         )
 
 
+def save_result(result: Result, out: Path | None) -> None:
+    """Called after the result is shown, so that a failure to write loses nothing."""
+    if out is not None:
+        result.save(out)
+        note(f"Wrote {out / 'report.html'} and the files beside it.")
+
+
 @contextmanager
-def progress_bar() -> Iterator[Callable[[str, float], None] | None]:
+def progress_bar(wanted: bool = True) -> Iterator[Callable[[str, float], None] | None]:
     """A function to report the stage and the fraction done, if someone is watching."""
-    if not sys.stderr.isatty():
+    if not (wanted and sys.stderr.isatty()):
         yield None
         return
     from rich.console import Console

@@ -11,6 +11,7 @@ from locplugins.core.options import reject_unknown
 KINDS = {
     "algorithms": "algorithm",
     "local_searches": "local search",
+    "follower_solvers": "follower solver",
     "decays": "decay",
     "expenditures": "expenditure",
     "costs": "cost",

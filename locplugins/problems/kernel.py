@@ -71,12 +71,6 @@ class Kernel:
             found.append(hessian)
         return tuple(found)
 
-    def measure(
-        self, goal: str, sites: Array, contenders: Array | None = None
-    ) -> tuple[Array, Array, Array]:
-        """A goal, with the demand that the chain and the new facility capture."""
-        return tuple(self.evaluate((goal, "captured", "captured_new"), sites, 0, contenders)[0].T)
-
     def weiszfeld(
         self, goal: str, sites: Array, contenders: Array | None = None
     ) -> tuple[Array, Array, Array]:
@@ -98,8 +92,8 @@ class Kernel:
             names = tuple(self.columns), tuple(self.cost_parameters)
             for first in range(0, len(rows), BUFFER):
                 part = rows[first : first + BUFFER]
-                buffer = np.ones((rows.shape[1] + 1, BUFFER))
-                buffer[:-1, : len(part)] = part.T
+                buffer = np.empty((rows.shape[1] + 1, BUFFER))
+                buffer[:-1, : len(part)], buffer[:-1, len(part) :] = part.T, 1
                 buffer[-1, 0] = len(part)
                 done = np.asarray(
                     _compiled_sums(self.form, names, goals, order, table, scalars, buffer)

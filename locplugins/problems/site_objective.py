@@ -8,11 +8,12 @@ import math
 import numpy as np
 
 from locplugins.core.arrays import Array, Index, Mask
+from locplugins.core.bilevel import Lattice
 from locplugins.core.evaluator import Evaluator
 from locplugins.core.objective import Objective, Walls
 from locplugins.problems.area import Area
 from locplugins.problems.kernel import LANES, Kernel
-from locplugins.problems.seeding import promising_sites
+from locplugins.problems.seeding import promising_sites, ranked_lattice
 
 TASK_TERMS = 2e7  # roughly a twentieth of a second
 
@@ -36,6 +37,7 @@ class SiteObjective(Objective):
             np.append(area.upper, quality[1]),
         )
         self.n_objectives = len(goals)
+        self._lattice: Lattice | None = None
         self.metric = np.array([*kernel.weights, 1.0])
         self.task_rows = LANES * math.ceil(TASK_TERMS / len(kernel) / LANES)
 
@@ -49,6 +51,12 @@ class SiteObjective(Objective):
         other = copy.copy(self)
         other.goals, other.n_objectives = goals, len(goals)
         return other
+
+    def serving(self, rows: Index) -> SiteObjective:
+        """The same goals, summed over only these demand points."""
+        part = copy.copy(self)
+        part.kernel = self.kernel.subset(rows)
+        return part
 
     def focus(self, rows: Index) -> SiteObjective:
         if self.contenders is None or len(self.contenders) == 1:
@@ -83,20 +91,12 @@ class SiteObjective(Objective):
         return Walls(slack, np.concatenate([normal, np.zeros((*slack.shape, 1))], axis=2), radius)
 
     def starts(self, evaluator: Evaluator, rng: np.random.Generator, count: int) -> Array:
-        """Sites that are promising for the first goal."""
-        return promising_sites(evaluator, rng, count, self.area, self.kernel, _partial_values)
+        return promising_sites(evaluator, rng, count, self.area)
+
+    def lattice(self) -> Lattice:
+        if self._lattice is None:
+            self._lattice = ranked_lattice(Evaluator(self), self.area)
+        return self._lattice
 
     def _contenders_of(self, points: Array) -> Array | None:
         return None if self.contenders is None else np.broadcast_to(self.contenders, points.shape)
-
-
-def _partial_values(evaluator: Evaluator, sites: Array, rows: Index) -> Array:
-    """The first objective over some demand points, charged as that fraction of an evaluation."""
-    objective = evaluator.objective
-    assert isinstance(objective, SiteObjective)
-    price = math.ceil(len(sites) * len(rows) / len(objective.kernel))
-    if evaluator.afford(price) < price:
-        return np.full(len(sites), np.inf)
-    part = copy.copy(objective)
-    part.kernel = objective.kernel.subset(rows)
-    return part.values(sites)[:, 0]

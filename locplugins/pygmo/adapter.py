@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pygmo
 
-from locplugins.algorithms.base import Algorithm, Run, Solutions
+from locplugins.algorithms.base import Algorithm, Run, Solutions, warn_if_infeasible
 from locplugins.core.objective import Objective
 from locplugins.core.options import whole_number
 from locplugins.problems.formulation import Formulation
@@ -91,6 +91,8 @@ class Adapter:
         self._log = []
         self._advance(objective, self._arrivals(present, formulation, foreign))
         found = self._run.solutions(objective)
+        if self._run.stopped:
+            warn_if_infeasible(objective, found.fitness)
         if formulation:
             population.problem.increment_fevals(self._run.counts.objective - before.objective)
             found = Solutions(found.points, formulation.outward(*found))
@@ -168,10 +170,10 @@ def _slots(present: Solutions, found: Solutions, objective: Objective) -> list[i
     """The slots to overwrite, worst first. An empty population grows instead."""
     if not len(present.points):
         return [-1] * len(found.points)
+    if objective.n_objectives > 1:
+        return list(range(len(present.points)))
     scores = objective.score(present.fitness)
     slots = np.argsort(-scores, kind="stable")
-    if objective.n_objectives == 1 and scores.min() < objective.score(found.fitness).min(
-        initial=np.inf
-    ):
+    if scores.min() < objective.score(found.fitness).min(initial=np.inf):
         slots = slots[:-1]
     return slots.tolist()

@@ -1,7 +1,10 @@
 """The algorithms, named as pygmo names its own."""
 
+import dataclasses
 from typing import Any
 
+from locplugins.algorithms.femoea import FEMOEA
+from locplugins.algorithms.tluego import TLUEGO
 from locplugins.algorithms.uego import UEGO
 from locplugins.pygmo.adapter import Adapter
 
@@ -16,3 +19,32 @@ class uego(Adapter):
         self, *, seed: int | None = None, levels_per_evolve: int | None = None, **options: Any
     ) -> None:
         super().__init__(UEGO.create(**options), seed, levels_per_evolve)
+
+
+class femoea(Adapter):
+    """FEMOEA for `pygmo.algorithm`, constraints included. Options are those of
+    `locplugins.algorithms.femoea.FEMOEA`.
+
+    The front has the size of the population unless `pop_size` says otherwise.
+    """
+
+    def __init__(
+        self, *, seed: int | None = None, levels_per_evolve: int | None = None, **options: Any
+    ) -> None:
+        super().__init__(FEMOEA.create(**options), seed, levels_per_evolve)
+        self._sized = "pop_size" in options
+
+    def _settings_for(self, population_size: int) -> Any:
+        if self._sized or not population_size:
+            return self.settings
+        changes: dict[str, Any] = {"pop_size": population_size}
+        return dataclasses.replace(self.settings, **changes)
+
+
+class tluego(Adapter):
+    """TLUEGO for `pygmo.algorithm`. Options are those of `locplugins.algorithms.tluego.TLUEGO`."""
+
+    def __init__(
+        self, *, seed: int | None = None, levels_per_evolve: int | None = None, **options: Any
+    ) -> None:
+        super().__init__(TLUEGO.create(**options), seed, levels_per_evolve)

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+import pygmo
 
 from locplugins.core.arrays import Array
 from locplugins.core.errors import InputError
@@ -43,6 +44,16 @@ class PygmoProblem:
 
     def get_extra_info(self) -> str:
         return f"\t{self.formulation.problem.market}\n\tConstraints: {self.formulation.constraints}"
+
+
+def pygmo_problem(problem: Any) -> Any:
+    """A `pygmo.problem` from one, from a user-defined one, or from a location problem."""
+    if isinstance(problem, pygmo.problem):
+        return problem
+    try:
+        return pygmo.problem(PygmoProblem(problem) if isinstance(problem, Problem) else problem)
+    except (TypeError, NotImplementedError) as error:
+        raise InputError(f"{problem!r} is not a problem of locplugins, pygmo or pymoo.") from error
 
 
 def formulation_of(problem: Any) -> Formulation | None:

@@ -6,7 +6,6 @@ import time
 from collections.abc import Iterator
 from typing import Any
 
-import numpy as np
 from pymoo.core.algorithm import Algorithm as BaseAlgorithm
 from pymoo.core.termination import NoTermination, TerminateIfAny
 from pymoo.termination.collection import TerminationCollection
@@ -14,11 +13,11 @@ from pymoo.termination.default import DefaultTermination
 from pymoo.util.display.multi import MultiObjectiveOutput
 from pymoo.util.display.single import SingleObjectiveOutput
 
-from locplugins.algorithms.base import Algorithm, Run
+from locplugins.algorithms.base import Algorithm, Run, warn_if_infeasible
 from locplugins.core.errors import SolveError
 from locplugins.core.evaluator import Counts
 from locplugins.core.objective import Objective
-from locplugins.pymoo.problem import PymooObjective, PymooProblem
+from locplugins.pymoo.problem import PymooObjective, PymooProblem, population_of
 
 PYMOO_OPTIONS = (
     *("termination", "output", "display", "callback", "return_least_infeasible"),
@@ -90,9 +89,11 @@ class Adapter(BaseAlgorithm):
             if not self._run.stopped:
                 return
             raise SolveError("The problem gave no finite value at any point that was tried.")
+        if self._run.stopped:
+            warn_if_infeasible(self._objective, fitness)
         if self._formulation:
             fitness = self._formulation.outward(points, fitness)
-        self.pop = self._foreign.population(points, fitness)
+        self.pop = population_of(self._foreign, points, fitness)
         if self._run.stopped:
             self.termination.terminate()
         self._post_advance()
@@ -109,12 +110,9 @@ class Adapter(BaseAlgorithm):
     advance = infill
 
     def _detect_gradients(self) -> None:
-        """pymoo fills a missing derivative with inf, so one evaluation shows whether there is
-        any.
-        """
+
         if self._formulation is None and self._run.algorithm.budget(self._objective) > 1:
-            jacobian = self._foreign.derivatives(self._foreign.sample(self.random_state, 1), 1)[1]
-            self._foreign.order = int(not np.isinf(jacobian).all(axis=2).any())
+            self._foreign.detect_gradients(self.random_state)
             self.counts.add(Counts(1, self._foreign.order))
 
     def _out_of_time(self) -> str:

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from locplugins.algorithms import uego
+from locplugins.algorithms import femoea, tluego, uego
 from locplugins.pymoo.adapter import Adapter
 
 
@@ -14,3 +14,23 @@ class UEGO(Adapter):
 
     def __init__(self, **options: Any) -> None:
         super().__init__(uego.UEGO, **options)
+
+
+class FEMOEA(Adapter):
+    """FEMOEA for pymoo. Options are those of `locplugins.algorithms.femoea.FEMOEA`, and pymoo's
+    own.
+
+    `res.pop` has exactly `pop_size` points, and `res.F` those that are not dominated.
+    """
+
+    def __init__(self, pop_size: int = 100, **options: Any) -> None:
+        super().__init__(femoea.FEMOEA, pop_size=pop_size, **options)
+
+
+class TLUEGO(Adapter):
+    """TLUEGO for pymoo. Options are those of `locplugins.algorithms.tluego.TLUEGO`, and pymoo's
+    own.
+    """
+
+    def __init__(self, **options: Any) -> None:
+        super().__init__(tluego.TLUEGO, **options)

@@ -29,7 +29,7 @@ class PymooProblem(BaseProblem):
         )
 
     def _evaluate(self, points: Array, out: dict[str, Any], *args: Any, **kwargs: Any) -> None:
-        if "dF" in out or "dG" in out:
+        if ("dF" in out or "dG" in out) and self.formulation.objective.order:
             fitness, jacobian = self.formulation.derivatives(points)
             out["dF"], out["dG"] = jacobian[:, : self.n_obj], jacobian[:, self.n_obj :]
         else:
@@ -78,11 +78,27 @@ class PymooObjective(Objective):
             return points
         return np.asarray(self._repair.do(self.problem, Population.new(X=points)).get("X"), float)
 
-    def population(self, points: Array, fitness: Array) -> Any:
-        values, equalities, inequalities = np.split(
-            fitness, np.cumsum([self.n_objectives, self.n_equalities]), axis=1
-        )
-        population = Population.new(X=points, F=values, G=inequalities, H=equalities)
-        for individual in population:
-            individual.evaluated.update("FGH")
-        return population
+    def detect_gradients(self, rng: np.random.Generator) -> None:
+        """pymoo fills a missing derivative with inf, so one evaluation shows whether there is
+        any.
+        """
+        jacobian = self.derivatives(self.sample(rng, 1), 1)[1]
+        self.order = int(not np.isinf(jacobian).all(axis=2).any())
+
+
+def split_fitness(objective: Objective, fitness: Array) -> dict[str, Array]:
+    """Rows of fitness as pymoo's F, H and G."""
+    parts = np.split(fitness, np.cumsum([objective.n_objectives, objective.n_equalities]), axis=1)
+    return dict(zip("FHG", parts, strict=True))
+
+
+def fitness_of(population: Any) -> Array:
+    return np.hstack([np.reshape(population.get(name), (len(population), -1)) for name in "FHG"])
+
+
+def population_of(objective: Objective, points: Array, fitness: Array) -> Any:
+    """A population that pymoo will not evaluate again."""
+    population = Population.new(X=points, **split_fitness(objective, fitness))
+    for individual in population:
+        individual.evaluated.update("FGH")
+    return population

@@ -1,61 +1,83 @@
-"""Turns the points that an algorithm found into sites, with everything a reader wants of them."""
+"""Turns the points that an algorithm found into the fields of a `Result`."""
 
 from typing import Any
 
 import numpy as np
 
-from locplugins.algorithms.base import Solutions
+from locplugins.algorithms import followers
+from locplugins.algorithms.base import Run, Solutions
+from locplugins.algorithms.uego import UEGO
 from locplugins.core.arrays import Array
+from locplugins.core.bilevel import Bilevel, Replies
+from locplugins.core.dominance import extent, nondominated
 from locplugins.core.errors import SolveError
-from locplugins.io.result import Facility, Gain, Site
+from locplugins.core.evaluator import Halt
+from locplugins.core.objective import Objective
+from locplugins.io.result import Naive
 from locplugins.problems.problem import Problem
+from locplugins.solving.sites import impact, sites
 
 MOST_ALTERNATIVES = 20
 
 
-def findings(problem: Problem, solutions: Solutions) -> dict[str, Any]:
-    """The fields of a `Result` that describe the answer."""
+def findings(
+    problem: Problem, objective: Objective, solutions: Solutions, halt: Halt
+) -> dict[str, Any]:
     if not len(solutions.points):
         raise SolveError("No site had a finite profit. Check the model's own functions for NaN.")
+    if objective.n_objectives > 1:
+        return _front(problem, solutions)
     points = solutions.points[_distinct(problem, solutions.points)]
+    if isinstance(objective, Bilevel):
+        return _leader(problem, objective, points, halt)
     best, *alternatives = sites(problem, points)
     return {"best": best, "alternatives": tuple(alternatives), **impact(problem, points[0])}
 
 
-def sites(
-    problem: Problem, points: Array, contenders: Array | None = None, side: int = 0
-) -> tuple[Site, ...]:
-    """Our sites, or with `side=1` the follower's, each facing its row of `contenders`."""
-    objective, market = problem.sides[side], problem.market
-    profit, captured, captured_new = objective.kernel.measure(problem.goals[-1], points, contenders)
-    columns = [*points.T, profit, captured, captured_new]
-    if market.projection is not None:
-        columns += [*market.projection.to_lonlat(points[:, :2]).T]
-        if market.crs is not None:
-            columns[:2] = market.projection.to_tables(points[:, :2]).T
-    return tuple(Site(*row) for row in np.column_stack(columns).tolist())
+def _front(problem: Problem, solutions: Solutions) -> dict[str, Any]:
+    """The knee is the site that stands out farthest from the line between the two ends."""
+    rows = nondominated(solutions.fitness)[::-1]
+    low, span = extent(solutions.fitness[rows])
+    scaled = (solutions.fitness[rows] - low) / span
+    knee = int(scaled.sum(axis=1).argmin())
+    if (np.ptp(solutions.fitness[rows], axis=0) <= 1e-9 * np.abs(low)).any():
+        rows, knee = rows[[knee]], 0
+    elif knee in (0, len(rows) - 1):
+        # A front that sags has no knee; the site that wrongs neither side most stands in.
+        knee = int(scaled.max(axis=1).argmin())
+    front = sites(problem, solutions.points[rows])
+    return {"best": front[knee], "front": front, **impact(problem, solutions.points[rows[knee]])}
 
 
-def impact(problem: Problem, point: Array, follower: Array | None = None) -> dict[str, Any]:
-    """What becomes of each existing facility, and where the new one's demand comes from."""
-    market = problem.market
-    before = problem.customers()[0]
-    after, new = problem.customers([point] if follower is None else [point, follower])
-    lost = before - after
-    # What the follower's new facility takes goes back to the rivals.
-    from_own, from_rivals = lost[market.owned].sum(), lost[~market.owned].sum() - new[1:].sum()
-    elastic = problem.sides[0].kernel.columns["increase"].any()
-    rows = zip(
-        market.facility_names, market.facility_chains, before.tolist(), after.tolist(), strict=True
-    )
+def _leader(problem: Problem, objective: Bilevel, points: Array, halt: Halt) -> dict[str, Any]:
+    """The best leader's follower is solved at full strength, until the best one survives that."""
+    values, answers = objective.judge(points, objective.solver(objective, points))
+    checked: set[int] = set()
+    while (top := int(values.argmin())) not in checked and not halt():
+        checked.add(top)
+        replies: Replies = followers.full_strength(objective, points[[top]])
+        values[[top]], answers[[top]] = objective.judge(points[[top]], replies)
+    order = np.argsort(values, kind="stable")
+    points, answers = points[order], answers[order]
+    best, *alternatives = sites(problem, points, answers)
     return {
-        "facilities": tuple(Facility(*row) for row in rows),
-        "gain": Gain(
-            float(from_rivals),
-            float(from_own),
-            float(new[0] - from_own - from_rivals) if elastic else 0.0,
-        ),
+        "best": best,
+        "alternatives": tuple(alternatives),
+        "follower": sites(problem, answers[:1], points[:1], side=1)[0],
+        "naive": None if halt() else _naive(problem, objective, best.profit),
+        **impact(problem, points[0], answers[0]),
     }
+
+
+def _naive(problem: Problem, objective: Bilevel, best_profit: float) -> Naive:
+    point, fitness = (
+        part[:1] for part in Run(UEGO(), np.random.default_rng(0)).finish(objective.leader)
+    )
+    answer = objective.judge(point, followers.full_strength(objective, point))[1]
+    (site,), (follower,) = sites(problem, point, answer), sites(problem, answer, point, side=1)
+    return Naive(
+        site, follower, expected_profit=float(-fitness[0, 0]), loss=best_profit - site.profit
+    )
 
 
 def _distinct(problem: Problem, points: Array) -> list[int]:

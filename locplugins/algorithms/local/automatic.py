@@ -1,10 +1,8 @@
 """The local search that suits what an objective offers."""
 
-from dataclasses import replace
-
 import numpy as np
 
-from locplugins.algorithms.local.cmaes import cmaes
+from locplugins.algorithms.local.cmaes import cmaes, rescue
 from locplugins.algorithms.local.polish import polish_species
 from locplugins.algorithms.local.slsqp import slsqp
 from locplugins.algorithms.space import Space
@@ -57,12 +55,7 @@ def _descend(
     record = bar(objective.score(searched.fitness))
     affordable = int(min(MOST_RESCUED, evaluator.remaining / 1000 / objective.dimension + 1))
     waiting = searched[stuck].fuse(objective, space, space.diameter / 300)[:affordable]
-    for radius in (space.diameter / 30, space.diameter / 3000):
-        rescued = cmaes(
-            evaluator, replace(waiting, radii=np.full(len(waiting), radius)), rng, space, 2.5, bar
-        )
-        waiting = replace(rescued, radii=waiting.radii)
-    return searched[~stuck] + waiting
+    return searched[~stuck] + rescue(evaluator, waiting, rng, space, bar)
 
 
 def survey(evaluator: Evaluator, rng: np.random.Generator, space: Space, cycle: int) -> Species:

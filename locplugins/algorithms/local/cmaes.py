@@ -96,6 +96,8 @@ def cmaes(
     boost: float = 1,
     bar: Bar | None = None,
     members: Index | None = None,
+    generations: int | None = None,
+    tolerance: float = 1e-11,
 ) -> Species:
     """`boost` multiplies the population. A run ends early once it clearly cannot reach the `bar`.
 
@@ -115,7 +117,7 @@ def cmaes(
         np.full(len(species), np.inf),
     )
     swing = np.zeros(len(species))
-    for generation in range(100 + 150 * size):
+    for generation in range(generations or 100 + 150 * size):
         if not len(live) or evaluator.exhausted:
             break
         trials = strategies.ask(rng, live)
@@ -138,13 +140,40 @@ def cmaes(
         recent[live] = np.minimum(recent[live], lowest)
         with np.errstate(invalid="ignore"):
             swing[live] = np.fmax(0.7 * swing[live], np.median(scores, axis=1) - lowest)
-            flat = swing[live] <= 1e-11 * np.abs(lowest)
+            flat = swing[live] <= tolerance * np.abs(lowest)
             hopeless = (
                 bar is not None
                 and best[live] - 20 * swing[live] > np.broadcast_to(bar(best), len(best))[live]
             )
         converged = (flat & (generation > 2)) | (strategies.reach(live) < 1e-13 * space.diameter)
-        converged |= stale[live] > 20 + 30 * size / offspring
+        converged |= stale[live] > 40 + 30 * size / offspring
         settled[live[converged]] = True
         live = live[~(converged | (hopeless & (generation > 4)))]
     return species.moved(points, fitness, settled)
+
+
+def rescue(
+    evaluator: Evaluator,
+    species: Species,
+    rng: np.random.Generator,
+    space: Space,
+    bar: Bar,
+    members: Index | None = None,
+) -> Species:
+    """Finish searches that derivatives could not: a wide run, then narrow ones while they gain."""
+    objective, found = evaluator.objective, species
+    for attempt, fraction in enumerate((1 / 30, 1 / 1000, 1 / 300, 1 / 3000)):
+        before = objective.score(found.fitness)
+        found = cmaes(
+            evaluator,
+            Species.new(found.centres, found.fitness, fraction * space.diameter),
+            rng,
+            space,
+            2.5,
+            bar,
+            members,
+        )
+        after = objective.score(found.fitness)
+        if attempt and not ((after < before - 1e-11 * np.abs(after)) & found.settled).any():
+            break
+    return species.moved(found.centres, found.fitness, found.settled)

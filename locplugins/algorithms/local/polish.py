@@ -19,6 +19,7 @@ from locplugins.core.evaluator import Evaluator
 TOLERANCE = 1e-12  # on the promised decrease, relative to the value
 SHORTEST = 1e-12  # step, as a fraction of the box
 DIFFERENCE = 2e-8
+PATIENCE = 8  # failed steps in a row
 
 # Given every row's value so far, the value that each must promise to reach.
 Bar = Callable[[Array], Array | float]
@@ -66,19 +67,20 @@ def descend(
     grace: int = 10,
     tolerance: float = TOLERANCE,
     iterations: int | None = None,
+    last_step: bool = False,
 ) -> Descent:
     """Walk downhill from every start.
 
     No step is longer than `reach`, a fraction of the box. Row i is member i of a family of
     objectives, if the objective is one. After `grace` iterations, a point with no prospect of
-    reaching the `bar` is left where it is.
+    reaching the `bar` is left where it is. With `last_step`, a point that has arrived takes one
+    more step unseen, which squares its error for free; its value is then an estimate.
     """
     objective = evaluator.objective
     count, size = starts.shape
     widths = objective.upper - objective.lower
     per_width = np.divide(1, widths, out=np.zeros(size), where=widths > 0)
     exact = objective.order == 2
-    patience = 6 if objective.order else 4
     tolerance = tolerance if objective.order else max(tolerance, 1e-11)
 
     points, live = starts.copy(), np.arange(count)
@@ -89,7 +91,7 @@ def descend(
         with np.errstate(all="ignore"):
             hessian = (length(gradient * widths) / longest)[:, None, None] * np.diag(per_width**2)
     blocked, failures = np.zeros_like(points), np.zeros(count, int)
-    updated = np.zeros(count, bool)
+    updated, parting = np.zeros(count, bool), np.zeros_like(points)
     live, first_values = live[np.isfinite(values)], values.copy()
     promises, dropped = np.full(count, np.inf), ~np.isfinite(values)
 
@@ -108,6 +110,10 @@ def descend(
             dropped[live] = values[live] - 20 * promise > np.broadcast_to(bar(values), count)[live]
         done = dropped[live] | (promise <= tolerance * np.abs(values[live]))
         done |= stride < (SHORTEST if objective.order else DIFFERENCE)
+        if last_step:
+            arrived = promise <= tolerance * np.abs(values[live])
+            parting[live[arrived]] = step[arrived]
+            values[live[arrived]] -= promise[arrived] / 2
         live, step, stride = live[~done], step[~done], stride[~done]
         if not len(live):
             break
@@ -132,13 +138,16 @@ def descend(
         blocked[lost] = step[~better] * (failures[lost] % 3 < 2)[:, None]
         longest[lost] = stride[~better] / 4
         failures[lost] += 1
-        live = live[failures[live] < patience]
+        live = live[failures[live] < PATIENCE]
 
     with np.errstate(invalid="ignore"):
         # Rounding can stop a search just short of the tolerance.
         settled = promises <= max(tolerance, 1e-9) * (np.abs(values) + first_values - values)
         if bar is not None:
             dropped |= values - 20 * promises > bar(values)
+    if last_step:
+        moving = parting.any(axis=1)
+        points[moving] = objective.repair(points[moving] + parting[moving])
     return Descent(points, values, settled, ~settled & ~dropped)
 
 

@@ -13,6 +13,7 @@ from locplugins.core.evaluator import Evaluator
 # SLSQP ends a rounding error beyond an active inequality. Aiming this far inside, as a fraction
 # of the box, keeps the answer strictly feasible.
 CLEARANCE = 1e-9
+_FINISHED = (0, 8)  # converged, or no direction descends any more
 
 
 def slsqp(
@@ -60,16 +61,18 @@ class _Descent:
             ]
             # A gentle slope keeps the first step on the species' own hill.
             scale[0] *= 10
-            minimize(
+            outcome = minimize(
                 lambda at: self.value(at)[0] / scale[0],
                 start,
                 jac=lambda at: self.jacobian(at)[0] / scale[0],
                 bounds=[(0, 1)] * len(start),
                 constraints=constraints,
                 method="SLSQP",
-                options={"ftol": 1e-13, "maxiter": 60 + 10 * len(start)},
+                options={"ftol": 1e-12, "maxiter": 60 + 10 * len(start)},
             )
-            return self.best.moved(self.best.centres, self.best.fitness, True)
+            return self.best.moved(
+                self.best.centres, self.best.fitness, outcome.status in _FINISHED
+            )
         return self.best
 
     def value(self, at: Array) -> Array:

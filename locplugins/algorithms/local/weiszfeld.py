@@ -2,31 +2,20 @@
 2.5).
 """
 
-from typing import Protocol, runtime_checkable
+from typing import cast
 
 import numpy as np
 
 from locplugins.algorithms.space import Space
 from locplugins.algorithms.species import Species
 from locplugins.core.arrays import Array, Index, length
+from locplugins.core.bilevel import Planar
 from locplugins.core.errors import InputError
 from locplugins.core.evaluator import Evaluator
 from locplugins.core.objective import Objective
 
 TOLERANCE = 1e-2
 ITERATIONS = 400
-
-
-@runtime_checkable
-class Planar(Protocol):
-    """An objective of (x, y, quality) that depends on position through distances to fixed
-    points.
-    """
-
-    def weiszfeld(self, points: Array) -> tuple[Array, Array, Array]:
-        """The values, the next positions of the fixed-point iteration, and the slopes in
-        quality.
-        """
 
 
 def wlmv(evaluator: Evaluator, species: Species, rng: np.random.Generator, space: Space) -> Species:
@@ -94,8 +83,7 @@ def _probe(evaluator: Evaluator, points: Array, rows: Index) -> tuple[Array, Arr
     )
     count = evaluator.afford(len(points), gradient=True)
     if count:
-        objective = evaluator.objective.focus(rows[:count])
-        assert isinstance(objective, Planar)
+        objective = cast(Planar, evaluator.objective.focus(rows[:count]))
         values[:count], target[:count], slope[:count] = objective.weiszfeld(points[:count])
     broken = ~np.isfinite(values + slope + target.sum(axis=1))
     values[broken], target[broken], slope[broken] = np.inf, points[broken, :2], 0

@@ -1,0 +1,1 @@
+"""The parts of FEMOEA: ranking, selection, directions, breeding and descent."""

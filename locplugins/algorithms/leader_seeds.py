@@ -1,0 +1,87 @@
+"""Starting points for a leader: thousands screened against a cheap follower, the best confirmed."""
+
+from typing import cast
+
+import numpy as np
+
+from locplugins.algorithms import followers
+from locplugins.algorithms.local.leader import bilevel_of, confirm
+from locplugins.algorithms.space import Space
+from locplugins.algorithms.species import Species, leaders
+from locplugins.core.arrays import Array
+from locplugins.core.bilevel import Planar
+from locplugins.core.evaluator import Evaluator, Task
+
+POSITIONS = 1200
+QUALITIES = 7
+PILOTS = 64
+REPERTOIRE = 120
+PRICES = np.array([[5.0], [30.0]])  # see `Bilevel.bribed`
+
+
+def leader_seeds(
+    evaluator: Evaluator, rng: np.random.Generator, space: Space, count: int
+) -> Species:
+    """About `count` well separated leaders, with confirmed values."""
+    objective = bilevel_of(evaluator)
+    positions, levels, _ = cast(Planar, objective.leader).lattice()
+    positions, each = positions[:POSITIONS], QUALITIES if len(levels) > 1 else 1
+    # Each position has its own qualities: what deters a follower can be a narrow band of them.
+    steps = np.clip(
+        (np.arange(each) - 0.5 + rng.random((len(positions), 1))) / max(each - 1, 1) * 1.1 - 0.05,
+        0,
+        1,
+    )
+    qualities = np.interp(steps, np.linspace(0, 1, len(levels)), levels)
+    sites = np.column_stack([np.repeat(positions, each, axis=0), qualities.ravel()])
+    sites = sites[: int(min(len(sites), evaluator.remaining * 0.5)) + 1]
+
+    pilots = sites[(rng.random(min(PILOTS, len(sites) // 8 + 1)) ** 2 * len(sites)).astype(int)]
+    pools = np.concatenate([pool for _, pool in evaluator.spread(_pilot, pilots, rng, cost=1)])
+    known = pools.transpose(1, 0, 2).reshape(-1, pools.shape[2])
+    theirs = Space.of(objective.follower, scaled=True)
+    repertoire = known[
+        leaders(theirs.coordinates(known), theirs.diameter / 60) == np.arange(len(known))
+    ][:REPERTOIRE]
+
+    pieces = np.array_split(sites, max(len(sites) // objective.task_rows // 8, 1))
+    share = evaluator.remaining / len(pieces)
+    rough = np.concatenate(
+        evaluator.perform([Task(_screen, (piece, repertoire), share) for piece in pieces])
+    )
+    chosen = []
+    for scores, share in zip(rough.T, (1, 0.3, 0.3), strict=True):
+        ranked = np.argsort(scores, kind="stable")[: 40 * count]
+        alone = leaders(space.coordinates(sites[ranked]), space.diameter / 40) == np.arange(
+            len(ranked)
+        )
+        chosen.append(ranked[alone][: int(share * count) + 1])
+    rows = np.unique(np.concatenate(chosen))
+    seeds = Species.new(sites[rows], evaluator.values(sites[rows]), space.diameter / 10)
+    hopeful = np.isin(rows, np.concatenate(chosen[1:]))
+    return (
+        seeds[hopeful]
+        + seeds[~hopeful].best_first(objective)[: max(count - hopeful.sum(), count // 2)]
+    )
+
+
+def _pilot(evaluator: Evaluator, points: Array, rng: np.random.Generator) -> tuple[Array, Array]:
+    return confirm(evaluator, points)
+
+
+def _screen(evaluator: Evaluator, sites: Array, repertoire: Array) -> Array:
+    """Leaders' values if the follower improves only the most promising of its usual answers.
+
+    The first column is the plain value, and the others are bribed ones.
+    """
+    objective, count = bilevel_of(evaluator), evaluator.afford(len(sites))
+    rough, sites = np.full((len(sites), 1 + len(PRICES)), np.inf), sites[:count]
+    if count:
+        family = objective.facing(np.repeat(sites, len(repertoire), axis=0))
+        values = family.values(np.tile(repertoire, (count, 1))).reshape(count, -1)
+        starts = repertoire[np.argsort(values, axis=1)[:, :5]]
+        replies = followers.refine(objective, sites, starts, grace=0, tolerance=1e-4)
+        rough[:count] = np.vstack(
+            [objective.judge(sites, replies)[0], objective.bribed(sites, replies, PRICES)]
+        ).T
+    return rough

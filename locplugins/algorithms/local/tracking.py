@@ -1,0 +1,206 @@
+"""The default local search for a leader: it tracks the follower's local optima as the leader moves.
+
+Tracked values only steer. A species moves when a global solve of the follower confirms the gain,
+and that solve also brings its list of the follower's optima up to date.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from locplugins.algorithms import followers
+from locplugins.algorithms.local.cmaes import cmaes
+from locplugins.algorithms.local.deterrence import MARGIN, Deterring
+from locplugins.algorithms.local.leader import bilevel_of, confirm
+from locplugins.algorithms.local.polish import descend
+from locplugins.algorithms.local.slsqp import slsqp
+from locplugins.algorithms.space import Space
+from locplugins.algorithms.species import Species, leaders
+from locplugins.core.arrays import Array, Index, Mask
+from locplugins.core.bilevel import Bilevel
+from locplugins.core.evaluator import Evaluator
+from locplugins.core.objective import Objective, Walls
+
+TRACKED = 6  # of the follower's optima
+# Rounds of CMA-ES: the share of the species that take part, their reach as a fraction of the
+# diagonal, their generations, and the price at which scouts may bribe the follower.
+ROUNDS = ((0.4, 1 / 20, 8, 10.0), (0.15, 1 / 60, 16, 60.0), (0.06, 1 / 300, 30, np.inf))
+FINAL_ROUNDS = 4
+
+
+class Tracked(Objective):
+    """A family of leaders' objectives in which each follower chooses among its known local
+    optima.
+    """
+
+    def __init__(self, whole: Bilevel, pools: Array, prices: Array) -> None:
+        self.whole, self.pools, self.prices = whole, pools, prices
+        self.lower, self.upper, self.metric = whole.lower, whole.upper, whole.metric
+
+    def focus(self, rows: Index) -> Tracked:
+        return Tracked(self.whole, self.pools[rows], self.prices[rows])
+
+    def repair(self, points: Array) -> Array:
+        return self.whole.repair(points)
+
+    def walls(self, points: Array) -> Walls | None:
+        return self.whole.walls(points)
+
+    def values(self, points: Array) -> Array:
+        replies = followers.refine(
+            self.whole, points, self.pools[:, :TRACKED], grace=0, tolerance=1e-9
+        )
+        values, lenient = self.whole.judge(points, replies, MARGIN)[0], np.isfinite(self.prices)
+        if lenient.any():
+            values = np.where(
+                lenient,
+                self.whole.bribed(points, replies, np.where(lenient, self.prices, 0)),
+                values,
+            )
+        return values[:, None]
+
+
+def tracking(
+    evaluator: Evaluator,
+    species: Species,
+    rng: np.random.Generator,
+    space: Space,
+    record: float = np.inf,
+) -> Species:
+    """Quasi-Newton steps up the smooth slopes, then CMA-ES along the jumps for ever fewer species.
+
+    Each species also sends out a scout that may bribe the follower, at a rising price.
+    """
+    search, count = _Search(evaluator, species + species, space, record), len(species)
+    climbers, scouts = np.arange(count), count + np.arange(count)
+    found = descend(search.steering(climbers), search.centres[climbers], 0.1, iterations=12)
+    settled = found.settled & search.offer(climbers, found.points, found.values)
+
+    for share, reach, generations, price in ROUNDS:
+        most = int(share * count) + 1
+        search.prices[scouts] = min(price, 1e3)
+        hopes = search.steering(scouts).values(search.positions[scouts], np.arange(len(scouts)))[
+            :, 0
+        ]
+        scouts = search.best(scouts, hopes, most, reach / 4)
+        search.prices[scouts] = price
+        rows = search.best(climbers, search.values[climbers], most, reach / 4)
+        search.positions[rows] = search.centres[rows]
+        search.evolve(np.concatenate([rows, scouts]), rng, reach, generations)
+    settled = np.append(
+        settled & (search.centres[climbers] == found.points).all(axis=1), np.zeros(count, bool)
+    )
+
+    search.prices[:] = np.inf
+    live = search.best(np.arange(2 * count), search.values, 4, 3e-3)
+    for _ in range(FINAL_ROUNDS):
+        live = live[
+            ~settled[live] & (search.values[live] <= search.record + 0.01 * abs(search.record))
+        ]
+        before = search.values[live]
+        unfinished = live[~search.follow_edges(live, rng)]
+        search.positions[unfinished] = search.centres[unfinished]
+        search.evolve(unfinished, rng, 1e-3, 100)
+        settled[live] = (search.values[live] >= before - 1e-8 * np.abs(before)) & (
+            not evaluator.exhausted
+        )
+    kept = np.append(np.ones(count, bool), search.values[count:] < search.values[:count])
+    return (species + species).moved(search.centres, search.values[:, None], settled)[kept]
+
+
+class _Search:
+    """Rows with a confirmed best (`centres`, `values`) and a place to search from (`positions`)."""
+
+    def __init__(self, evaluator: Evaluator, twins: Species, space: Space, record: float) -> None:
+        self.evaluator, self.space, self._record = evaluator, space, record
+        self.centres, self.positions = twins.centres.copy(), twins.centres.copy()
+        known, pools = confirm(evaluator, twins.centres[: len(twins) // 2])
+        known, self.pools = np.tile(known, 2), np.tile(pools, (2, 1, 1))
+        self.values = np.where(np.isfinite(known), known, evaluator.objective.score(twins.fitness))
+        self.prices = np.full(len(twins), np.inf)
+
+    @property
+    def record(self) -> float:
+        return min(self._record, self.values.min())
+
+    def steering(self, rows: Index) -> Evaluator:
+        """Cheap values, with enough of the budget held back to confirm where they lead."""
+        whole = self.evaluator
+        family = Tracked(bilevel_of(whole), self.pools[rows], self.prices[rows])
+        return Evaluator(family, whole.limit - len(rows), whole.counts, halt=whole.halt)
+
+    def offer(self, rows: Index, points: Array, promised: Array) -> Mask:
+        """Confirm the points, keep those that truly gain, and say which promises held."""
+        new = (points != self.centres[rows]).any(axis=1)
+        found = self.values[rows]
+        found[new], self.pools[rows[new]] = confirm(
+            self.evaluator, points[new], self.pools[rows[new]]
+        )
+        better = found < self.values[rows]
+        self.centres[rows[better]], self.values[rows[better]] = points[better], found[better]
+        self.positions[rows] = points
+        return np.isfinite(found) & (found <= promised + 1e-7 * np.abs(promised))
+
+    def best(self, rows: Index, scores: Array, count: int, apart: float) -> Index:
+        """The best of the rows, leaving out those near a better one."""
+        rows = rows[np.argsort(scores, kind="stable")]
+        places = np.where(
+            np.isfinite(self.prices[rows, None]), self.positions[rows], self.centres[rows]
+        )
+        return rows[
+            leaders(self.space.coordinates(places), apart * self.space.diameter)
+            == np.arange(len(rows))
+        ][:count]
+
+    def evolve(self, rows: Index, rng: np.random.Generator, reach: float, generations: int) -> None:
+        for _ in range(2):  # a search that was misled tries again, knowing the answer it missed
+            if not len(rows) or self.evaluator.exhausted:
+                return
+            at_home = (self.positions[rows] == self.centres[rows]).all(axis=1)
+            start = Species.new(
+                self.positions[rows],
+                np.where(at_home, self.values[rows], np.inf)[:, None],
+                reach * self.space.diameter,
+            )
+            found = cmaes(
+                self.steering(rows),
+                start,
+                rng,
+                self.space,
+                1.7,
+                lambda _: self.record,
+                generations=generations,
+                tolerance=2e-9,
+            )
+            rows = rows[
+                ~self.offer(rows, found.centres, found.fitness[:, 0]) & np.isinf(self.prices[rows])
+            ]
+            self.positions[rows] = self.centres[rows]
+
+    def follow_edges(self, rows: Index, rng: np.random.Generator) -> Mask:
+        """SLSQP for each row, with the follower held to its answer. Says where that worked."""
+        whole, objective = self.evaluator, bilevel_of(self.evaluator)
+        points, promised, converged = (
+            self.centres[rows],
+            self.values[rows],
+            np.zeros(len(rows), bool),
+        )
+        for at, row in enumerate(rows):
+            local = Deterring(objective, self.centres[row], self.pools[row, :TRACKED])
+            evaluator = Evaluator(
+                local,
+                min(whole.limit - len(rows), whole.spent + 80),
+                whole.counts,
+                halt=whole.halt,
+            )
+            start = points[at : at + 1]
+            found = slsqp(
+                evaluator, Species.new(start, evaluator.values(start), 0.0), rng, self.space
+            )
+            if local.violation(found.fitness)[0] == 0:
+                points[at], promised[at], converged[at] = (
+                    found.centres[0],
+                    found.fitness[0, 0],
+                    found.settled[0],
+                )
+        return self.offer(rows, objective.repair(points), promised) & converged

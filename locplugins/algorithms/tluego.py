@@ -1,0 +1,78 @@
+"""TLUEGO, the two-level UEGO: chapter 3 of the thesis (algorithm 7)."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, ClassVar
+
+import numpy as np
+
+from locplugins.algorithms.creation import create
+from locplugins.algorithms.leader_base import LeaderAlgorithm
+from locplugins.algorithms.leader_seeds import leader_seeds
+from locplugins.algorithms.local.leader import sass_wlmv
+from locplugins.algorithms.local.tracking import tracking
+from locplugins.algorithms.space import Space
+from locplugins.algorithms.species import Species
+from locplugins.algorithms.uego import THESIS, UEGO, LocalSearch, UEGOState
+from locplugins.core.evaluator import Evaluator
+from locplugins.core.objective import Objective
+from locplugins.core.options import positive_number
+
+
+@dataclass(frozen=True, kw_only=True)
+class TLUEGO(LeaderAlgorithm[UEGOState], UEGO):
+    """UEGO over the leader's sites, where each value takes a global solve of the follower.
+
+    It has UEGO's options, and:
+    fuse: new points closer than this many radii are fused before they are evaluated. The thesis
+        tries 2, 1, 0.5 and 0.
+    local_search: "auto" tracks the follower's local optima; "thesis" is SASS+WLMv.
+
+    `max_evals` counts the leaders scored, cheaply or in full, and not the follower's evaluations.
+    """
+
+    max_species: int = 60
+    levels: int = 2
+    restarts: bool | None = False
+    fuse: float = 0.0
+
+    presets: ClassVar[dict[str, dict[str, Any]]] = {
+        "thesis": THESIS | {"fuse": 2.0, "paced": False}
+    }
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        positive_number("fuse", self.fuse, or_zero=True)
+
+    def _seeds(
+        self, evaluator: Evaluator, rng: np.random.Generator, space: Space, state: UEGOState
+    ) -> Species:
+        return leader_seeds(
+            evaluator.within(0.6 * evaluator.remaining), rng, space, self.max_species
+        )
+
+    def _create(
+        self,
+        evaluator: Evaluator,
+        rng: np.random.Generator,
+        space: Space,
+        parents: Species,
+        radius: float,
+    ) -> Species:
+        # After thousands of seeds, random points add little, and each takes a global solve.
+        budget = self.max_species * (1 if self.seeding else 3)
+        return create(evaluator, rng, space, parents, radius, budget, self.fuse * radius)
+
+    def _search(self, objective: Objective, record: float) -> LocalSearch:
+        if self.local_search == "auto":
+            return partial(tracking, record=record)
+        return sass_wlmv if self.local_search == "thesis" else super()._search(objective, record)
+
+    def _search_cost(self, objective: Objective) -> float:
+        # Tracking narrows its species down as it goes, and so wants many of them at once.
+        return 0.5 if self.local_search == "auto" else 3
+
+    def _fuse_distance(self, radius: float) -> float:
+        return 2 * radius

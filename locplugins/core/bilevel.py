@@ -1,0 +1,97 @@
+"""An objective whose value depends on a follower's best answer."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from collections.abc import Callable
+from typing import NamedTuple, Protocol, runtime_checkable
+
+import numpy as np
+
+from locplugins.core.arrays import Array, Index
+from locplugins.core.objective import Objective
+
+TIE = 1e-9  # answers this close, relative to the follower's value, are equally good
+
+
+class Lattice(NamedTuple):
+    """Positions at which optima tend to lie, the most promising first, and qualities to try."""
+
+    positions: Array
+    levels: Array
+    nearby: Index  # each position's neighbours
+
+
+@runtime_checkable
+class Planar(Protocol):
+    """An objective of (x, y, quality) that depends on position through distances to fixed
+    points.
+    """
+
+    def lattice(self) -> Lattice: ...
+
+    def weiszfeld(self, points: Array) -> tuple[Array, Array, Array]:
+        """The values, the next positions of the fixed-point iteration, and the slopes in
+        quality.
+        """
+
+
+class Replies(NamedTuple):
+    """For each leader, some local optima of the follower, and the follower's value at each."""
+
+    points: Array  # (leaders, k, n)
+    values: Array  # (leaders, k)
+
+
+# solver(objective, leaders): replies that include the global optimum for each leader.
+FollowerSolver = Callable[["Bilevel", Array], Replies]
+
+
+class Bilevel(Objective):
+    """The leader's value once the follower has answered. It jumps where the answer changes
+    sites.
+    """
+
+    leader: Objective  # as if nobody answered
+    follower: Objective  # as if there were no leader
+    solver: FollowerSolver
+    exchange_rate: float = 1.0  # units of the leader's value for one of the follower's
+
+    @abstractmethod
+    def facing(self, leaders: Array) -> Objective:
+        """The follower's objectives, as a family with one member for each leader."""
+
+    @abstractmethod
+    def given(self, leaders: Array, followers: Array) -> Array:
+        """Each leader's value if that row of `followers` is the answer."""
+
+    @abstractmethod
+    def with_solver(self, solver: str | FollowerSolver) -> Bilevel: ...
+
+    def values(self, points: Array) -> Array:
+        return self.judge(points, self.solver(self, points))[0][:, None]
+
+    def bribed(self, leaders: Array, replies: Replies, prices: Array) -> Array:
+        """The leaders' values if they could pay the follower to take a worse reply.
+
+        `prices`, which broadcast against the leaders, multiply the follower's loss. This value
+        has no jumps, and so leads a search to the small pockets in which the follower gives way.
+        """
+        count, each, size = replies.points.shape
+        outcomes = self.given(
+            np.repeat(leaders, each, axis=0), replies.points.reshape(-1, size)
+        ).reshape(count, each)
+        with np.errstate(invalid="ignore"):
+            loss = (replies.values - replies.values.min(axis=1, keepdims=True)) * self.exchange_rate
+        return np.fmin.reduce(outcomes + prices[..., None] * loss, axis=-1, initial=np.inf)
+
+    def judge(self, leaders: Array, replies: Replies, tie: float = TIE) -> tuple[Array, Array]:
+        """The leaders' values and the answers. Of equal replies, the worst for the leader
+        counts.
+        """
+        best = replies.values.min(axis=1, keepdims=True)
+        row, reply = np.nonzero(replies.values <= best + tie * np.maximum(np.abs(best), 1))
+        outcomes = np.full(replies.values.shape, -np.inf)
+        outcomes[row, reply] = self.given(leaders[row], replies.points[row, reply])
+        chosen = np.arange(len(leaders)), outcomes.argmax(axis=1)
+        return np.where(np.isfinite(best[:, 0]), outcomes[chosen], np.inf), replies.points[chosen]

@@ -1,0 +1,1 @@
+"""Parallel runs: workers, islands, pygmo archipelagos and MPI."""

@@ -1,0 +1,153 @@
+"""Master and workers with dynamic scheduling. The master works too, so a crew of N has N − 1
+others.
+"""
+
+from __future__ import annotations
+
+import pickle
+import threading
+import traceback
+from collections import deque
+from collections.abc import Callable, Sequence
+from typing import Any, Protocol
+
+import cloudpickle
+
+from locplugins.core.errors import InputError, SolveError
+from locplugins.core.evaluator import Halt, never
+
+# job(payload, halt) runs wherever there is a free hand. The payload is sent to each worker once.
+Job = Callable[[Any, Halt], Any]
+
+
+class Link(Protocol):
+    """The master's line to its workers, numbered from zero."""
+
+    def open(self) -> None:
+        """Start the workers. Each announces itself with a first message."""
+
+    def send(self, worker: int, message: bytes) -> None: ...
+
+    def receive(self, timeout: float) -> tuple[int, bytes] | None:
+        """A worker's message, if one comes in time. Raises `SolveError` if a worker is gone."""
+
+    def signal_halt(self) -> None: ...
+
+    def close(self) -> None: ...
+
+
+class Crew:
+    """Nothing is started until there are two jobs at once, and the master never waits for a
+    start.
+    """
+
+    def __init__(self, payload: Any, link: Link | None, halt: Halt = never) -> None:
+        self.payload, self.link, self.halt = payload, link, halt
+        self.bytes_moved = 0
+        self._packed: bytes | None = None
+        self._idle: list[int] = []
+        self._failure: BaseException | None = None
+
+    def __enter__(self) -> Crew:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self.link is not None:
+            self.link.close()
+
+    def map(
+        self, jobs: Sequence[Job], progress: Callable[[float], None] | None = None
+    ) -> list[Any]:
+        """The outcomes of the jobs, in order."""
+        waiting, outcomes = deque(enumerate(jobs)), [None] * len(jobs)
+        link = self.link if len(jobs) > 1 else None
+        if link is not None and self._packed is None:
+            self._packed = cloudpickle.dumps(("payload", self.payload))
+            link.open()
+        dispatcher = threading.Thread(
+            target=self._dispatch, args=(link, waiting, outcomes), daemon=True
+        )
+        taken = _take(waiting)
+        if link is not None:
+            dispatcher.start()
+        try:
+            while taken is not None and self._failure is None:
+                outcomes[taken[0]] = taken[1](self.payload, self._halt_or_failure)
+                if progress is not None:
+                    progress(1 - len(waiting) / len(jobs))
+                taken = _take(waiting)
+        except BaseException as error:
+            self._failure = self._failure or error
+        if link is not None:
+            dispatcher.join()
+        if self._failure is not None:
+            raise self._failure
+        return outcomes
+
+    def _halt_or_failure(self) -> str:
+        return "failed" if self._failure is not None else self.halt()
+
+    def _dispatch(self, link: Link, waiting: deque[tuple[int, Job]], outcomes: list[Any]) -> None:
+        busy: dict[int, int] = {}
+        try:
+            while (waiting or busy) and self._failure is None:
+                while self._idle and (taken := _take(waiting)):
+                    worker = self._idle.pop()
+                    busy[worker] = taken[0]
+                    self._send(link, worker, cloudpickle.dumps(("job", taken[1])))
+                if self.halt():
+                    link.signal_halt()
+                if arrived := link.receive(0.002):
+                    self._handle(link, *arrived, busy, outcomes)
+        except BaseException as error:
+            self._failure = self._failure or error
+
+    def _handle(
+        self, link: Link, worker: int, message: bytes, busy: dict[int, int], outcomes: list[Any]
+    ) -> None:
+        self.bytes_moved += len(message)
+        kind, content = pickle.loads(message)
+        if kind == "hello":
+            assert self._packed is not None
+            link.send(worker, self._packed)
+        elif kind == "error":
+            raise content
+        else:
+            if kind == "outcome":
+                outcomes[busy.pop(worker)] = content
+            self._idle.append(worker)
+
+    def _send(self, link: Link, worker: int, message: bytes) -> None:
+        self.bytes_moved += len(message)
+        link.send(worker, message)
+
+
+def _take(waiting: deque[tuple[int, Job]]) -> tuple[int, Job] | None:
+    try:
+        return waiting.popleft()
+    except IndexError:
+        return None
+
+
+def serve(receive: Callable[[], bytes | None], send: Callable[[bytes], None], halt: Halt) -> None:
+    """A worker's life: answer messages until `receive` gives None."""
+    payload = None
+    send(pickle.dumps(("hello", None)))
+    try:
+        while (message := receive()) is not None:
+            try:
+                kind, content = pickle.loads(message)
+                if kind == "payload":
+                    payload, reply = content, pickle.dumps(("ready", None))
+                else:
+                    reply = cloudpickle.dumps(("outcome", content(payload, halt)))
+            except (InputError, SolveError) as error:
+                reply = pickle.dumps(("error", error))
+            except Exception as error:
+                failure = SolveError(f"A worker failed: {type(error).__name__}: {error}")
+                failure.add_note(traceback.format_exc())
+                reply = pickle.dumps(("error", failure))
+            send(reply)
+    finally:
+        if hasattr(payload, "close"):
+            payload.close()  # type: ignore[union-attr]

@@ -1,0 +1,42 @@
+"""The leader's negated profit after the follower's answer."""
+
+from __future__ import annotations
+
+from locplugins.core import registry
+from locplugins.core.arrays import Array, Mask
+from locplugins.core.bilevel import Bilevel, FollowerSolver
+from locplugins.core.objective import Walls
+from locplugins.problems.site_objective import SiteObjective
+
+
+class LeaderObjective(Bilevel):
+    leader: SiteObjective
+    follower: SiteObjective
+
+    def __init__(
+        self, leader: SiteObjective, follower: SiteObjective, solver: str | FollowerSolver
+    ) -> None:
+        self.leader, self.follower = leader, follower
+        self.solver = solver if callable(solver) else registry.load("follower_solvers", solver)
+        self.lower, self.upper, self.metric = leader.lower, leader.upper, leader.metric
+        if leader.kernel.income and follower.kernel.income:
+            self.exchange_rate = leader.kernel.income / follower.kernel.income
+        self.task_rows = max(min(128, 12_000 // len(leader.kernel)), 4)
+
+    def facing(self, leaders: Array) -> SiteObjective:
+        return self.follower.against(leaders)
+
+    def given(self, leaders: Array, followers: Array) -> Array:
+        return self.leader.against(followers).values(leaders)[:, 0]
+
+    def with_solver(self, solver: str | FollowerSolver) -> LeaderObjective:
+        return LeaderObjective(self.leader, self.follower, solver)
+
+    def repair(self, points: Array) -> Array:
+        return self.leader.repair(points)
+
+    def allows(self, points: Array) -> Mask:
+        return self.leader.allows(points)
+
+    def walls(self, points: Array) -> Walls:
+        return self.leader.walls(points)

@@ -1,0 +1,80 @@
+"""SPEA2 for pygmo, which has none: pymoo's, driven through a pygmo problem."""
+
+import copy
+import secrets
+from typing import Any
+
+import numpy as np
+
+from locplugins.core.errors import InputError
+from locplugins.core.options import reject_unknown, whole_number
+from locplugins.pygmo.problem import PygmoObjective
+
+
+class spea2:
+    """Zitzler, Laumanns and Thiele (2001), as pymoo implements it. It accepts constraints.
+
+    Each `evolve` runs `gen` generations, and never more than `max_evals` evaluations. Given only
+    `max_evals`, it runs until they are spent; given neither, for one generation.
+    """
+
+    def __init__(
+        self,
+        gen: int | None = None,
+        *,
+        max_evals: int | None = None,
+        seed: int | None = None,
+        **unknown: Any,
+    ) -> None:
+        reject_unknown(unknown, ["gen", "max_evals", "seed"], "spea2 option")
+        self.max_evals = None if max_evals is None else whole_number("max_evals", max_evals, 1)
+        self.gen = self.max_evals or 1 if gen is None else whole_number("gen", gen, 0)
+        self._verbosity = 0
+        self._log: list[tuple[int, int, Any]] = []
+        self.set_seed(secrets.randbits(32) if seed is None else seed)
+
+    def set_seed(self, seed: int) -> None:
+        self._rng = np.random.default_rng(whole_number("seed", seed, 0))
+
+    def set_verbosity(self, level: int) -> None:
+        self._verbosity = level
+
+    def get_log(self) -> list[tuple[int, int, Any]]:
+        """(generation, evaluations, ideal point), as for pygmo's nsga2."""
+        return list(self._log)
+
+    def get_name(self) -> str:
+        return "SPEA2 (pymoo)"
+
+    def evolve(self, population: Any) -> Any:
+        from pymoo.core.termination import NoTermination
+
+        from locplugins.pymoo.peers import ObjectiveProblem, fresh_spea2, quietly
+        from locplugins.pymoo.problem import fitness_of, population_of
+
+        population = copy.copy(population)
+        objective = PygmoObjective(population.problem)
+        if objective.n_objectives < 2 or len(population) < 4:
+            raise InputError("spea2 needs several objectives and a population of at least 4.")
+        problem, spent = ObjectiveProblem(objective), 0
+        start = population_of(objective, population.get_x(), population.get_f())
+        algorithm = fresh_spea2(len(population), sampling=start)
+        algorithm.setup(problem, termination=NoTermination(), seed=int(self._rng.integers(1 << 32)))
+        self._log = []
+        with quietly():
+            algorithm.next()
+            for generation in range(1, self.gen + 1):
+                offspring = None if spent == self.max_evals else algorithm.ask()
+                if offspring is None:
+                    break
+                offspring = offspring[: self.max_evals and self.max_evals - spent]
+                algorithm.tell(infills=algorithm.evaluator.eval(problem, offspring))
+                spent += len(offspring)
+                if self._verbosity and (generation - 1) % self._verbosity == 0:
+                    self._log.append((generation, spent, algorithm.pop.get("F").min(axis=0)))
+                    print(*self._log[-1])
+        for slot, (point, fitness) in enumerate(
+            zip(algorithm.pop.get("X"), fitness_of(algorithm.pop), strict=True)
+        ):
+            population.set_xf(slot, point, fitness)
+        return population
