@@ -15,8 +15,10 @@ if TYPE_CHECKING:
     from locplugins.problems.leader_follower import LeaderFollower
     from locplugins.problems.market import Market
     from locplugins.problems.single import SingleFacility
+    from locplugins.solving.evaluation import evaluate
     from locplugins.solving.solve import solve
     from locplugins.studies.comparison import compare
+    from locplugins.studies.sensitivity import sensitivity
 
 # Importing JAX takes a second, so nothing is loaded until it is used.
 _HOMES = {
@@ -27,8 +29,10 @@ _HOMES = {
     "Result": "io.result",
     "SingleFacility": "problems.single",
     "compare": "studies.comparison",
+    "evaluate": "solving.evaluation",
     "generate": "problems.generator",
     "load": "io.problem_file",
+    "sensitivity": "studies.sensitivity",
     "solve": "solving.solve",
 }
 __all__ = [
@@ -43,8 +47,10 @@ __all__ = [
     "SolveError",
     "__version__",
     "compare",
+    "evaluate",
     "generate",
     "load",
+    "sensitivity",
     "solve",
 ]
 

@@ -16,7 +16,7 @@ POSITIONS = 1200
 QUALITIES = 7
 PILOTS = 64
 REPERTOIRE = 120
-PRICES = np.array([[5.0], [30.0]])  # see `Bilevel.bribed`
+PRICES = np.array([[5.0], [30.0]])  # see `Bilevel.bribes`
 
 
 def leader_seeds(
@@ -82,6 +82,9 @@ def _screen(evaluator: Evaluator, sites: Array, repertoire: Array) -> Array:
         starts = repertoire[np.argsort(values, axis=1)[:, :5]]
         replies = followers.refine(objective, sites, starts, grace=0, tolerance=1e-4)
         rough[:count] = np.vstack(
-            [objective.judge(sites, replies)[0], objective.bribed(sites, replies, PRICES)]
+            [
+                objective.judge(sites, replies)[0],
+                objective.bribes(sites, replies, PRICES).min(axis=2),
+            ]
         ).T
     return rough

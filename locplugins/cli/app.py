@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from locplugins.cli import compare, folders, solve
+from locplugins.cli import compare, evaluate, folders, plugins, sensitivity, solve
 from locplugins.core.version import __version__
 
 app = typer.Typer(
@@ -32,6 +32,9 @@ def _root(
 
 
 app.command()(solve.solve)
+app.command()(evaluate.evaluate)
+app.command()(sensitivity.sensitivity)
 app.command()(compare.compare)
 app.command()(folders.init)
 app.command()(folders.generate)
+app.command("list")(plugins.list_plugins)

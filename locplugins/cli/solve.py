@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from locplugins.cli.arguments import AsJson, Model, Out, ProblemFile, Seed, Settings, parse_settings
-from locplugins.cli.terminal import progress_bar, save_result, show_result
+from locplugins.cli.terminal import deliver, progress_bar
 from locplugins.core.errors import InputError, SolveError
 
 
@@ -27,7 +27,7 @@ def solve(
         bool, typer.Option("--certify", help="Prove bounds on the best answer.")
     ] = False,
     gap: Annotated[
-        float | None, typer.Option(help="Relative width of the proof: 1e-6, or 2e-3 for a front.")
+        float | None, typer.Option(help="Relative width of the proof: 1e-6, or 1e-3 for a front.")
     ] = None,
     time_limit: Annotated[
         float | None, typer.Option(metavar="SECONDS", help="Then give the best so far.")
@@ -86,7 +86,6 @@ def solve(
             raise
         return
     if speaks:
-        show_result(result, as_json)
-        save_result(result, out)
+        deliver(result, as_json, out)
         if result.stopped == "interrupted":
             raise typer.Exit(130)

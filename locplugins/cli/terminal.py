@@ -57,7 +57,7 @@ def show_frame(title: str, frame: pd.DataFrame) -> None:
     show_table(Table(title, [str(name) for name in frame.columns], rows, text_columns))
 
 
-def show_result(result: Result, as_json: bool) -> None:
+def _show_result(result: Result, as_json: bool) -> None:
     from locplugins.io import wording
 
     if as_json:
@@ -66,6 +66,8 @@ def show_result(result: Result, as_json: bool) -> None:
     for sentence in wording.sentences(result):
         say(sentence)
     show_table(wording.sites_table(result, 6))
+    if len(result.candidates) > 1:
+        show_table(wording.gains_table(result))
     show_table(wording.stores_table(result, 50 if result.candidates else 10))
     if not result.candidates:
         say("")
@@ -75,11 +77,16 @@ def show_result(result: Result, as_json: bool) -> None:
         )
 
 
-def save_result(result: Result, out: Path | None) -> None:
-    """Called after the result is shown, so that a failure to write loses nothing."""
-    if out is not None:
-        result.save(out)
-        note(f"Wrote {out / 'report.html'} and the files beside it.")
+def deliver(result: Result, as_json: bool, out: Path | None) -> None:
+    """Show and save. If either fails, as with a closed pipe or a full disk, the other still
+    happens.
+    """
+    try:
+        _show_result(result, as_json)
+    finally:
+        if out is not None:
+            result.save(out)
+            note(f"Wrote {out / 'report.html'} and the files beside it.")
 
 
 @contextmanager

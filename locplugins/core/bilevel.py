@@ -71,11 +71,12 @@ class Bilevel(Objective):
     def values(self, points: Array) -> Array:
         return self.judge(points, self.solver(self, points))[0][:, None]
 
-    def bribed(self, leaders: Array, replies: Replies, prices: Array) -> Array:
-        """The leaders' values if they could pay the follower to take a worse reply.
+    def bribes(self, leaders: Array, replies: Replies, prices: Array) -> Array:
+        """Each leader's value for each reply, if it paid the follower to take that one.
 
-        `prices`, which broadcast against the leaders, multiply the follower's loss. This value
-        has no jumps, and so leads a search to the small pockets in which the follower gives way.
+        `prices`, which broadcast against the leaders, multiply the follower's loss. The least of
+        these has no jumps, and so leads a search to the small pockets in which the follower gives
+        way.
         """
         count, each, size = replies.points.shape
         outcomes = self.given(
@@ -83,7 +84,8 @@ class Bilevel(Objective):
         ).reshape(count, each)
         with np.errstate(invalid="ignore"):
             loss = (replies.values - replies.values.min(axis=1, keepdims=True)) * self.exchange_rate
-        return np.fmin.reduce(outcomes + prices[..., None] * loss, axis=-1, initial=np.inf)
+        paid = outcomes + prices[..., None] * loss
+        return np.where(np.isnan(paid), np.inf, paid)
 
     def judge(self, leaders: Array, replies: Replies, tie: float = TIE) -> tuple[Array, Array]:
         """The leaders' values and the answers. Of equal replies, the worst for the leader

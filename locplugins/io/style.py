@@ -7,6 +7,7 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from locplugins.core.text import printable
+from locplugins.io.wording import figure as figure_text
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
@@ -38,6 +39,11 @@ def literal(text: str, most: int = 40) -> str:
     """Users' text as a label: dollars are not maths, and an underscore does not hide it."""
     text = printable(text if len(text) <= most else text[: most - 1] + "…")
     return " " * text.startswith("_") + text.replace("$", r"\$")
+
+
+def plain_numbers(axis: Any, digits: int = 6) -> None:
+    """Ticks as full figures, without an offset or an exponent at the end of the axis."""
+    axis.set_major_formatter(lambda value, _: figure_text(value, digits))
 
 
 def png(figure: Figure, dpi: int = 110) -> bytes:

@@ -23,13 +23,17 @@ def read_table(
     names: Sequence[str],
     *,
     columns: Mapping[str, str] | None = None,
+    also: Mapping[str, str] | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
     expected: Iterable[str] = (),
     text: Sequence[str] = TEXT_COLUMNS,
 ) -> Columns:
-    """Those of the columns `names` that the file has. `columns` maps our names to the file's."""
+    """Those of the columns `names` that the file has. `columns` maps our names to the file's.
+
+    `also` has headers to fall back on for names that the file has no column for.
+    """
     chosen = dict(columns or {})
 
     def recognise(row: Sequence[Any]) -> int:
@@ -40,6 +44,13 @@ def read_table(
         raise InputError(f"{path} is empty.")
     header = cells.rows[cells.header]
     where = headers.match(str(path), header, names, chosen)
+    for name, theirs in (also or {}).items():
+        if (
+            name in names
+            and name not in where
+            and (found := headers.candidates(header, [], {name: theirs}))
+        ):
+            where[name] = found[name][0]
     rows, numbers = _body(path, cells)
     if not rows:
         raise InputError(f"{path} is empty: it has a header but no rows.")

@@ -209,6 +209,19 @@ def site_rows(title: str, problem: Problem | None, labelled: list[tuple[str, Sit
     return Table(title, header[:width], [row[:width] for row in rows], (0, 6))
 
 
+def gains_table(result: Result) -> Table:
+    rows = [
+        [c.name, *map(figure, (c.site.captured_new, *vars(c.gain).values()))]
+        for c in result.candidates
+    ]
+    return Table(
+        "Where each candidate's demand comes from",
+        ["site", "captures", "from rivals", "from our stores", "new demand"],
+        rows,
+        (0,),
+    )
+
+
 def stores_table(result: Result, most: int) -> Table:
     """The existing stores that lose most."""
     stores = sorted(result.facilities, key=lambda store: store.after - store.before)

@@ -22,12 +22,17 @@ from locplugins.islands.processes import local_link
 
 class Rounds:
     def __init__(
-        self, algorithm: Algorithm[Any], objective: Objective, seed: int, count: int
+        self,
+        algorithm: Algorithm[Any],
+        objective: Objective,
+        seed: int,
+        count: int = 1,
+        known: Solutions | None = None,
     ) -> None:
         self.algorithm, self.objective, self.count = algorithm, objective, count
         self.island_settings = algorithm.share(count, objective) if count > 1 else algorithm
         self.runs = [Run(algorithm, np.random.default_rng(seed))]
-        self.bytes_moved = 0
+        self.known, self.bytes_moved = known, 0
 
     @property
     def stopped(self) -> str:
@@ -49,9 +54,12 @@ class Rounds:
     def progress(self) -> float:
         return min(run.progress(self.objective) for run in self.runs)
 
+    def solutions(self) -> Solutions:
+        return self.algorithm.solutions(self.state, self.objective)
+
     def finish(
         self, link: Link | None, workers: int, halt: Halt, after_level: Callable[[], None]
-    ) -> Solutions:
+    ) -> None:
         """Run to the end. `after_level` is not called for a level that `halt` cut short."""
         station = _Station(self.objective, workers if self.count > 1 else 1)
         try:
@@ -66,7 +74,6 @@ class Rounds:
                 self.bytes_moved = crew.bytes_moved
         finally:
             station.close()
-        return self.algorithm.solutions(self.state, self.objective)
 
     def _level(self, crew: Crew, halt: Halt) -> None:
         if len(self.runs) == 1:
@@ -83,7 +90,7 @@ class Rounds:
                 run.state = state
 
     def _first_level(self, run: Run, crew: Crew, halt: Halt) -> None:
-        run.step(self.objective, halt=halt, team=_Team(crew))
+        run.step(self.objective, self.known, halt=halt, team=_Team(crew))
         if not len(run.solutions(self.objective).points) and halt():
             # Stopped before a single value was known. Any site is a better answer than none.
             point = self.objective.sample(run.rng, 1)

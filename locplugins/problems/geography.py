@@ -1,6 +1,9 @@
 """Puts both tables in one plane, and catches the usual mix-ups of coordinates."""
 
+from __future__ import annotations
+
 import warnings
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -8,6 +11,9 @@ from locplugins.core.arrays import Array, length
 from locplugins.core.errors import InputError, InputWarning
 from locplugins.problems.columns import Columns
 from locplugins.problems.projection import Projection, in_degrees, unproject
+
+if TYPE_CHECKING:
+    from locplugins.problems.market import Market
 
 EARTH_RADIUS_KM = 6371.0
 TOLERATED_STRETCH = 0.005
@@ -53,6 +59,27 @@ def place(
     points, stores = projection.from_lonlat(points), projection.from_lonlat(stores)
     _warn_if_wide(max(length(points).max(), length(stores).max()))
     return projection, points, stores
+
+
+def positions_of(table: Columns, market: Market) -> Array:
+    """A further table's positions in the market's plane."""
+    if market.projection is None:
+        return table.pair(_PLANE)
+    lonlat, middle = (
+        lonlat_of(table, market.crs),
+        np.array([market.projection.lon, market.projection.lat]),
+    )
+    apart = _km_between(lonlat, middle)
+    swapped = (apart > 5 * length(market.positions).max() + 50) & (
+        _km_between(lonlat[:, ::-1], middle) < apart / 5
+    )
+    if swapped.any():
+        row = int(swapped.argmax())
+        raise InputError(
+            f"{table.origin.locate(row, 'lon')}: the site is {apart[row]:,.0f} km from the market. "
+            f"Are lon and lat swapped?"
+        )
+    return market.projection.from_lonlat(lonlat)
 
 
 def lonlat_of(table: Columns, crs: str | None) -> Array:

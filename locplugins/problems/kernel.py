@@ -82,24 +82,43 @@ class Kernel:
         )
         return sums[:, 0], sites[:, :2] - shift, sums[:, 3]
 
+    def utility(self, new_sites: Array) -> Array:
+        """U at each demand point, once these new facilities have opened."""
+        return self.columns["own"] + self.columns["rival"] + self.attractions(new_sites).sum(axis=0)
+
+    def attractions(self, new_sites: Array) -> Array:
+        """u of each new facility (rows) at each demand point."""
+        with jax.enable_x64(True), np.errstate(over="ignore"):
+            return np.asarray(
+                _attraction(self.form, self.columns, self.weights, new_sites.T[..., None], np)
+            )
+
+    def run(
+        self, compiled: Callable[..., jax.Array], goals: tuple[str, ...], rows: Array, width: int
+    ) -> Array:
+        """A compiled sum of `width` figures per goal, for any number of rows."""
+        sums = np.empty((len(rows), len(goals) * width))
+        names = tuple(self.columns), tuple(self.cost_parameters)
+        with jax.enable_x64(True):
+            table, scalars = self._on_device
+            for first in range(0, len(rows), BUFFER):
+                part = rows[first : first + BUFFER]
+                # The last line holds the count of rows.
+                buffer = np.empty((rows.shape[1] + 1, BUFFER))
+                buffer[:-1, : len(part)], buffer[:-1, len(part) :], buffer[-1] = (
+                    part.T,
+                    1,
+                    len(part),
+                )
+                done = np.asarray(compiled(self.form, names, goals, table, scalars, buffer))
+                sums[first : first + BUFFER] = done[:, : len(part)].T
+        return sums.reshape(len(rows), len(goals), width)
+
     def _sums(
         self, goals: tuple[str, ...], sites: Array, order: int, contenders: Array | None
     ) -> Array:
         rows = sites if contenders is None else np.hstack([sites, contenders])
-        sums = np.empty((len(rows), len(goals), SUMS[order]))
-        with jax.enable_x64(True):
-            table, scalars = self._on_device
-            names = tuple(self.columns), tuple(self.cost_parameters)
-            for first in range(0, len(rows), BUFFER):
-                part = rows[first : first + BUFFER]
-                buffer = np.empty((rows.shape[1] + 1, BUFFER))
-                buffer[:-1, : len(part)], buffer[:-1, len(part) :] = part.T, 1
-                buffer[-1, 0] = len(part)
-                done = np.asarray(
-                    _compiled_sums(self.form, names, goals, order, table, scalars, buffer)
-                )
-                sums[first : first + BUFFER] = done[..., : len(part)].transpose(2, 0, 1)
-        return sums
+        return self.run(partial(_compiled_sums, order), goals, rows, SUMS[order])
 
     @cached_property
     def _on_device(self) -> tuple[jax.Array, jax.Array]:
@@ -115,59 +134,78 @@ class Kernel:
         return jax.device_put(np.ascontiguousarray(table)), jax.device_put(np.array(scalars, float))
 
 
-@partial(jax.jit, static_argnums=(0, 1, 2, 3))
-def _compiled_sums(
-    form: Form,
-    names: tuple[tuple[str, ...], tuple[str, ...]],
-    goals: tuple[str, ...],
-    order: int,
+def sum_over_points(
+    summands: Callable[[dict[str, jax.Array], list[jax.Array]], list[jax.Array]],
+    width: int,
+    names: tuple[str, ...],
     table: jax.Array,
-    scalars: jax.Array,
+    n_points: jax.Array,
     buffer: jax.Array,
 ) -> jax.Array:
-    n_points, x_weight, y_weight, income, *cost_values = scalars
-    cost_parameters = dict(zip(names[1], cost_values, strict=True))
-    width = len(goals) * SUMS[order]
+    """`summands(block of demand points, lanes of the buffer)`, summed over all blocks."""
 
     def sum_lanes(group: jax.Array, found: jax.Array) -> jax.Array:
-        x, y, quality, *contender = lax.dynamic_slice_in_dim(buffer[:-1], group * LANES, LANES, 1)
-        qualities = jnp.broadcast_to(quality, (BLOCK, LANES))
+        lanes = list(lax.dynamic_slice_in_dim(buffer[:-1], group * LANES, LANES, 1))
 
         def add_block(block: jax.Array, sums: list[jax.Array]) -> list[jax.Array]:
             *columns, counted = lax.dynamic_index_in_dim(table, block, keepdims=False)[..., None]
-            point = dict(zip(names[0], columns, strict=True))
-
-            def squared_to(x: jax.Array, y: jax.Array) -> jax.Array:
-                squared = x_weight * (x - point["x"]) ** 2 + y_weight * (y - point["y"]) ** 2
-                return jnp.maximum(squared, CORE * point["radius"] ** 2)
-
-            contest = None
-            if contender:
-                contest = (
-                    point["gamma"] * contender[2] / deterrence(form, squared_to(*contender[:2]))
-                )
-
-            def gains(squared: jax.Array, quality: jax.Array) -> list[jax.Array]:
-                parts = term(form, point, squared, quality, contest)
-                return [gain(goal, parts, income) for goal in goals]
-
-            offsets = x - point["x"], y - point["y"]
-            moments = _moments(gains, order, squared_to(x, y), qualities, *offsets)
-            return [total + counted * moment for total, moment in zip(sums, moments, strict=True)]
+            parts = summands(dict(zip(names, columns, strict=True)), lanes)
+            return [total + counted * part for total, part in zip(sums, parts, strict=True)]
 
         blocks = (n_points.astype(int) + BLOCK - 1) // BLOCK
         sums = lax.fori_loop(0, blocks, add_block, [jnp.zeros((BLOCK, LANES))] * width)
         return lax.dynamic_update_slice_in_dim(found, jnp.stack(sums).sum(axis=1), group * LANES, 1)
 
     groups = (buffer[-1, 0].astype(int) + LANES - 1) // LANES
-    found = lax.fori_loop(0, groups, sum_lanes, jnp.zeros((width, BUFFER)))
+    return lax.fori_loop(0, groups, sum_lanes, jnp.zeros((width, BUFFER)))
+
+
+@partial(jax.jit, static_argnums=(0, 1, 2, 3))
+def _compiled_sums(
+    order: int,
+    form: Form,
+    names: tuple[tuple[str, ...], tuple[str, ...]],
+    goals: tuple[str, ...],
+    table: jax.Array,
+    scalars: jax.Array,
+    buffer: jax.Array,
+) -> jax.Array:
+    n_points, x_weight, y_weight, income, *cost_values = scalars
+    weights, cost_parameters = (x_weight, y_weight), dict(zip(names[1], cost_values, strict=True))
+
+    def summands(point: dict[str, jax.Array], lanes: list[jax.Array]) -> list[jax.Array]:
+        x, y, quality, *contender = lanes
+        contest = _attraction(form, point, weights, contender, jnp) if contender else None
+
+        def gains(squared: jax.Array, quality: jax.Array) -> list[jax.Array]:
+            parts = term(form, point, squared, quality, contest)
+            return [gain(goal, parts, income) for goal in goals]
+
+        squared, qualities = (
+            _squared(point, weights, x, y, jnp),
+            jnp.broadcast_to(quality, (BLOCK, LANES)),
+        )
+        return _moments(gains, order, squared, qualities, x - point["x"], y - point["y"])
 
     def outlays(_: jax.Array, quality: jax.Array) -> list[jax.Array]:
         return [outlay(form, goal, quality, cost_parameters) for goal in goals]
 
     zero = jnp.zeros(BUFFER)
     spent = jnp.stack(_moments(outlays, order, zero, buffer[2], zero, zero))
-    return (found - spent).reshape(len(goals), SUMS[order], BUFFER)
+    return sum_over_points(summands, len(spent), names[0], table, n_points, buffer) - spent
+
+
+def _squared(point: dict[str, Any], weights: tuple[Any, Any], x: Any, y: Any, arrays: Any) -> Any:
+    squared = weights[0] * (x - point["x"]) ** 2 + weights[1] * (y - point["y"]) ** 2
+    return arrays.maximum(squared, CORE * point["radius"] ** 2)
+
+
+def _attraction(
+    form: Form, point: dict[str, Any], weights: tuple[Any, Any], site: Any, arrays: Any
+) -> Any:
+    """`arrays` is NumPy or jax.numpy: outside a kernel, NumPy saves a compilation."""
+    x, y, quality = site
+    return point["gamma"] * quality / deterrence(form, _squared(point, weights, x, y, arrays))
 
 
 _Gains = Callable[[jax.Array, jax.Array], list[jax.Array]]

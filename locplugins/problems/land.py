@@ -25,7 +25,9 @@ class Land:
 
     def __init__(self, shape: Any, margin: float) -> None:
         self.shape = shape
-        inner = shapely.orient_polygons(shape.buffer(-margin, join_style="mitre"))
+        inner = shapely.orient_polygons(
+            shape.buffer(-margin, join_style="mitre") if margin else shape
+        )
         rings = shapely.get_rings(shapely.get_parts(shapely.remove_repeated_points(inner)))
         corners, ring = shapely.get_coordinates(rings, return_index=True)
         same = ring[:-1] == ring[1:]
@@ -38,11 +40,17 @@ class Land:
         self._previous = np.where(edge == first, last, edge - 1)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_edges"}
+        return {
+            name: value for name, value in vars(self).items() if name not in ("_edges", "_outline")
+        }
 
     @cached_property
     def _edges(self) -> Any:
         return shapely.STRtree(shapely.linestrings(np.stack([self.starts, self.ends], axis=1)))
+
+    @cached_property
+    def _outline(self) -> "Land":
+        return Land(self.shape, 0)
 
     def holds(self, points: Array) -> Mask:
         shapely.prepare(self.shape)
@@ -52,6 +60,20 @@ class Land:
         """Which boxes have a point on the land."""
         shapely.prepare(self.shape)
         return shapely.intersects(self.shape, shapely.box(*lower.T, *upper.T))
+
+    def sole_edge(self, lower: Array, upper: Array) -> tuple[Array, Array]:
+        """For a box that just one edge of `shape` crosses: a point of it and its inward normal.
+        Else zeros.
+        """
+        outline = self._outline
+        box, edge = outline._edges.query(shapely.box(*lower.T, *upper.T), predicate="intersects")
+        alone = np.bincount(box, minlength=len(lower))[box] == 1
+        starts, normals = np.zeros((2, len(lower), 2))
+        starts[box[alone]], normals[box[alone]] = (
+            outline.starts[edge[alone]],
+            outline.inward[edge[alone]],
+        )
+        return starts, normals
 
     def shore(self, points: Array) -> tuple[Index, Array]:
         """The nearest edge, and the nearest point on it."""

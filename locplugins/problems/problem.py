@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 from abc import ABC, abstractmethod
+from functools import cached_property
 from typing import Any, ClassVar, Self
 
 import jax
@@ -16,7 +17,7 @@ from locplugins.core.options import reject_unknown
 from locplugins.problems.area import Area
 from locplugins.problems.calibration import calibrate
 from locplugins.problems.entrant import Entrant
-from locplugins.problems.kernel import CORE, Kernel
+from locplugins.problems.kernel import Kernel
 from locplugins.problems.market import Market
 from locplugins.problems.region import forbidden_radii, region_in_plane
 from locplugins.problems.site_objective import SiteObjective
@@ -94,22 +95,25 @@ class Problem(ABC):
         market = self.market.replace(**changes) if changes else self.market
         return type(self)(market, dataclasses.replace(self.entrant, **choices), follower)
 
+    @cached_property
+    def customers_before(self) -> Array:
+        """The demand that each existing facility captures today."""
+        return self.customers()[0]
+
     def customers(self, new_sites: Any = ()) -> tuple[Array, Array]:
         """The demand that each existing facility, and each of these new ones, captures."""
         market, kernel = self.market, self.sides[0].kernel
-        sites, radii = np.reshape(new_sites, (-1, 3)).astype(float), self.min_distance
-        apart = np.maximum(
-            market.distances(market.positions[:, None], sites[:, :2]), CORE**0.5 * radii[:, None]
-        )
-        new = kernel.columns["gamma"][:, None] * sites[:, 2] / market.deterrence(apart)
-        utility = kernel.columns["own"] + kernel.columns["rival"] + new.sum(axis=1)
+        sites = np.reshape(new_sites, (-1, 3)).astype(float)
+        utility = kernel.utility(sites)
         with jax.enable_x64(True):
             spending = np.asarray(
                 jax.jit(demand, static_argnums=0)(kernel.form, kernel.columns, utility)
             )
         rate = np.divide(spending, utility, out=np.zeros_like(utility), where=utility > 0)
-        existing = np.sum([rate[rows] @ pull for rows, pull in market.attractions(radii)], axis=0)
-        return existing, rate @ new
+        existing = np.sum(
+            [rate[rows] @ pull for rows, pull in market.attractions(self.min_distance)], axis=0
+        )
+        return existing, kernel.attractions(sites) @ rate
 
     def to_pygmo(self, constraints: str = "inequality") -> Any:
         """A pygmo problem that minimises the negated goals.

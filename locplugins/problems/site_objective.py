@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 import math
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -14,6 +15,9 @@ from locplugins.core.objective import Objective, Walls
 from locplugins.problems.area import Area
 from locplugins.problems.kernel import LANES, Kernel
 from locplugins.problems.seeding import promising_sites, ranked_lattice
+
+if TYPE_CHECKING:
+    from locplugins.problems.intervals.enclosure import Enclosure
 
 TASK_TERMS = 2e7  # roughly a twentieth of a second
 
@@ -38,6 +42,7 @@ class SiteObjective(Objective):
         )
         self.n_objectives = len(goals)
         self._lattice: Lattice | None = None
+        self._enclosure: Enclosure | None = None
         self.metric = np.array([*kernel.weights, 1.0])
         self.task_rows = LANES * math.ceil(TASK_TERMS / len(kernel) / LANES)
 
@@ -92,6 +97,13 @@ class SiteObjective(Objective):
 
     def starts(self, evaluator: Evaluator, rng: np.random.Generator, count: int) -> Array:
         return promising_sites(evaluator, rng, count, self.area)
+
+    def enclosure(self) -> Enclosure:
+        from locplugins.problems.intervals import enclosure
+
+        if self._enclosure is None or self._enclosure.objective is not self:
+            self._enclosure = enclosure.Enclosure(self)
+        return self._enclosure
 
     def lattice(self) -> Lattice:
         if self._lattice is None:

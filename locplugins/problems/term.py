@@ -73,17 +73,15 @@ def term(
 
     `contest` is the attraction of another chain's new facility, if there is one.
     """
-    resistance = deterrence(form, squared)
-    appeal = point["gamma"] * quality
-    others = point["own"] + point["rival"]
+    others, rivals = point["own"] + point["rival"], point["rival"]
     if contest is not None:
-        others = others + contest
-    # Shares are written times g(d): one division fewer, and finite on top of the point.
-    total = others * resistance + appeal
-    spending = demand(form, point, ratio(total, resistance))
+        others, rivals = others + contest, rivals + contest
+    utility = others + ratio(point["gamma"] * quality, deterrence(form, squared))
+    spending = demand(form, point, utility)
+    # The new facility appears once in each share, which makes its range over a box exact.
     return Term(
-        spending * ratio(point["own"] * resistance + appeal, total),
-        spending * ratio(appeal, total),
+        spending * (1 - ratio(rivals, utility)),
+        spending * (1 - ratio(others, utility)),
         _location_cost(form, point, squared),
     )
 

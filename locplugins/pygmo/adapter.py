@@ -78,6 +78,7 @@ class Adapter:
             formulation_of(population.problem),
             PygmoObjective(population.problem),
         )
+        foreign.require_continuous()
         settings = self._settings_for(len(population))
         objective = settings.prepare(formulation.objective if formulation else foreign)
         present = Solutions(

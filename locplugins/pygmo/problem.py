@@ -66,10 +66,7 @@ class PygmoObjective(Objective):
     """Evaluates through a `pygmo.problem`, whose counters therefore stay true."""
 
     def __init__(self, problem: Any) -> None:
-        if problem.get_nix():
-            raise InputError(
-                f"{problem.get_name()} has integer variables. Only continuous ones are supported."
-            )
+
         self.problem = problem
         self.lower, self.upper = problem.get_bounds()
         self.n_objectives, self.n_equalities, self.n_inequalities = (
@@ -81,6 +78,13 @@ class PygmoObjective(Objective):
         exact = (np.arange(len(tolerance)) < self.n_equalities) & (tolerance == 0)
         self.constraint_tolerance = np.where(exact, EQUALITY_TOLERANCE, tolerance)
         self.order = int(problem.has_gradient())
+
+    def require_continuous(self) -> None:
+        if self.problem.get_nix():
+            raise InputError(
+                f"{self.problem.get_name()} has integer variables. Only continuous ones are "
+                f"supported."
+            )
 
     def values(self, points: Array) -> Array:
         if self.problem.has_batch_fitness():

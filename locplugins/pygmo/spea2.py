@@ -54,6 +54,7 @@ class spea2:
 
         population = copy.copy(population)
         objective = PygmoObjective(population.problem)
+        objective.require_continuous()
         if objective.n_objectives < 2 or len(population) < 4:
             raise InputError("spea2 needs several objectives and a population of at least 4.")
         problem, spent = ObjectiveProblem(objective), 0

@@ -30,11 +30,15 @@ def sites(
 def impact(problem: Problem, point: Array, follower: Array | None = None) -> dict[str, Any]:
     """What becomes of each existing facility, and where the new one's demand comes from."""
     market = problem.market
-    before = problem.customers()[0]
+    before = problem.customers_before
     after, new = problem.customers([point] if follower is None else [point, follower])
-    lost = before - after
-    # What the follower's new facility takes goes back to the rivals.
-    from_own, from_rivals = lost[market.owned].sum(), lost[~market.owned].sum() - new[1:].sum()
+    # With a follower, our facility is compared with a market in which only the follower's opens.
+    without, answering = (before, new[1:]) if follower is None else problem.customers([follower])
+    lost = without - after
+    from_own, from_rivals = (
+        lost[market.owned].sum(),
+        lost[~market.owned].sum() + (answering - new[1:]).sum(),
+    )
     elastic = problem.sides[0].kernel.columns["increase"].any()
     rows = zip(
         market.facility_names, market.facility_chains, before.tolist(), after.tolist(), strict=True

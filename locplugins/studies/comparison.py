@@ -252,4 +252,6 @@ def _objective(problem: Any) -> Objective:
         return objective
     from locplugins.pygmo.problem import PygmoObjective, pygmo_problem
 
-    return PygmoObjective(pygmo_problem(problem))
+    foreign = PygmoObjective(pygmo_problem(problem))
+    foreign.require_continuous()
+    return foreign

@@ -42,7 +42,7 @@ class Deterring(Objective):
         point.
         """
         if self._last is None or self._last[0] != points.tobytes():
-            nudge = 1e-7 * (self.upper - self.lower + 1e-9)
+            nudge = 1e-6 * (self.upper - self.lower + 1e-9)
             stencil = points[:, None] + np.vstack([np.zeros(self.dimension), np.diag(nudge)])
             fitness = self._fitness(stencil.reshape(-1, self.dimension)).reshape(
                 len(points), -1, self.width
@@ -55,7 +55,7 @@ class Deterring(Objective):
 
     def _fitness(self, points: Array) -> Array:
         pools = np.tile(self.pool, (len(points), 1, 1))
-        answers, values = followers.refine(self.whole, points, pools, grace=2, tolerance=1e-12)
+        answers, values = followers.refine(self.whole, points, pools, grace=10, tolerance=1e-12)
         lead = values[:, :1] - values[:, 1:] + MARGIN * np.maximum(np.abs(values[:, :1]), 1)
         widths = np.maximum(self.whole.follower.upper - self.whole.follower.lower, 1e-300)
         same = length((answers[:, 1:] - answers[:, :1]) / widths) < 1e-3

@@ -19,9 +19,17 @@ _FINISHED = (0, 8)  # converged, or no direction descends any more
 def slsqp(
     evaluator: Evaluator, species: Species, rng: np.random.Generator, space: Space
 ) -> Species:
+    iterations = 60 + 10 * evaluator.objective.dimension
     return Species.join(
-        _Descent(evaluator, species[row : row + 1]).run() for row in range(len(species))
+        constrained_descent(evaluator, species[[row]], iterations) for row in range(len(species))
     )
+
+
+def constrained_descent(
+    evaluator: Evaluator, start: Species, iterations: int, tolerance: float = 1e-12
+) -> Species:
+    """From one species."""
+    return _Descent(evaluator, start).run(iterations, tolerance)
 
 
 class _Stop(Exception):
@@ -37,7 +45,7 @@ class _Descent:
         self.values: dict[bytes, Array] = {}
         self.jacobians: dict[bytes, Array] = {}
 
-    def run(self) -> Species:
+    def run(self, iterations: int, tolerance: float) -> Species:
         from scipy.optimize import minimize
 
         objective = self.objective
@@ -68,12 +76,28 @@ class _Descent:
                 bounds=[(0, 1)] * len(start),
                 constraints=constraints,
                 method="SLSQP",
-                options={"ftol": 1e-12, "maxiter": 60 + 10 * len(start)},
+                options={"ftol": tolerance, "maxiter": iterations},
             )
+            self.restore(outcome.x, scale)
             return self.best.moved(
                 self.best.centres, self.best.fitness, outcome.status in _FINISHED
             )
         return self.best
+
+    def restore(self, at: Array, scale: Array) -> None:
+        """SLSQP nears a curved constraint from outside. A few shortest steps bring it back in."""
+        is_equality = np.arange(len(scale) - 1) < self.objective.n_equalities
+        for attempt in range(4):
+            if self.objective.violation(self.value(at)[None])[0] == 0:
+                return
+            excess = self.value(at)[1:] / scale[1:] + CLEARANCE * 3**attempt * ~is_equality
+            held = is_equality | (excess > -1e-6)
+            slopes = (self.jacobian(at)[1:] / scale[1:, None])[held] * (
+                (at > 1e-12) & (at < 1 - 1e-12)
+            )
+            wanted = np.where(is_equality, excess, np.maximum(excess, 0))[held]
+            at = np.clip(at - np.linalg.lstsq(slopes, wanted, rcond=1e-9)[0], 0, 1)
+        self.value(at)
 
     def value(self, at: Array) -> Array:
         if at.tobytes() not in self.values:

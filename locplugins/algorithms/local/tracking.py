@@ -13,7 +13,7 @@ from locplugins.algorithms.local.cmaes import cmaes
 from locplugins.algorithms.local.deterrence import MARGIN, Deterring
 from locplugins.algorithms.local.leader import bilevel_of, confirm
 from locplugins.algorithms.local.polish import descend
-from locplugins.algorithms.local.slsqp import slsqp
+from locplugins.algorithms.local.slsqp import constrained_descent
 from locplugins.algorithms.space import Space
 from locplugins.algorithms.species import Species, leaders
 from locplugins.core.arrays import Array, Index, Mask
@@ -24,7 +24,8 @@ from locplugins.core.objective import Objective, Walls
 TRACKED = 6  # of the follower's optima
 # Rounds of CMA-ES: the share of the species that take part, their reach as a fraction of the
 # diagonal, their generations, and the price at which scouts may bribe the follower.
-ROUNDS = ((0.4, 1 / 20, 8, 10.0), (0.15, 1 / 60, 16, 60.0), (0.06, 1 / 300, 30, np.inf))
+ROUNDS = ((0.4, 1 / 20, 8, 10.0), (0.15, 1 / 60, 16, 60.0))
+SCOUTS_HOME = 5  # so many scouts finally look for a place where their bribe is not needed
 FINAL_ROUNDS = 4
 
 
@@ -54,7 +55,7 @@ class Tracked(Objective):
         if lenient.any():
             values = np.where(
                 lenient,
-                self.whole.bribed(points, replies, np.where(lenient, self.prices, 0)),
+                self.whole.bribes(points, replies, np.where(lenient, self.prices, 0)).min(axis=1),
                 values,
             )
         return values[:, None]
@@ -78,15 +79,13 @@ def tracking(
 
     for share, reach, generations, price in ROUNDS:
         most = int(share * count) + 1
-        search.prices[scouts] = min(price, 1e3)
-        hopes = search.steering(scouts).values(search.positions[scouts], np.arange(len(scouts)))[
-            :, 0
-        ]
-        scouts = search.best(scouts, hopes, most, reach / 4)
-        search.prices[scouts] = price
+        scouts = search.hopeful(scouts, price, most, reach / 4)
         rows = search.best(climbers, search.values[climbers], most, reach / 4)
         search.positions[rows] = search.centres[rows]
         search.evolve(np.concatenate([rows, scouts]), rng, reach, generations)
+    search.follow_edges(
+        search.hopeful(scouts, ROUNDS[-1][-1], min(SCOUTS_HOME, count // 8 + 1), 5e-3)
+    )
     settled = np.append(
         settled & (search.centres[climbers] == found.points).all(axis=1), np.zeros(count, bool)
     )
@@ -94,16 +93,18 @@ def tracking(
     search.prices[:] = np.inf
     live = search.best(np.arange(2 * count), search.values, 4, 3e-3)
     for _ in range(FINAL_ROUNDS):
+        live = live[np.isfinite(search.values[live])]
         live = live[
             ~settled[live] & (search.values[live] <= search.record + 0.01 * abs(search.record))
         ]
         before = search.values[live]
-        unfinished = live[~search.follow_edges(live, rng)]
+        finished = search.follow_edges(live)
+        unfinished = live[~finished]
         search.positions[unfinished] = search.centres[unfinished]
         search.evolve(unfinished, rng, 1e-3, 100)
-        settled[live] = (search.values[live] >= before - 1e-8 * np.abs(before)) & (
-            not evaluator.exhausted
-        )
+        # A long way along an edge may have led past the walls that the search knew of.
+        gains = (before - search.values[live]) / np.maximum(np.abs(before), 1e-300)
+        settled[live] = (gains < np.where(finished, 1e-4, 1e-8)) & (not evaluator.exhausted)
     kept = np.append(np.ones(count, bool), search.values[count:] < search.values[:count])
     return (species + species).moved(search.centres, search.values[:, None], settled)[kept]
 
@@ -152,6 +153,12 @@ class _Search:
             == np.arange(len(rows))
         ][:count]
 
+    def hopeful(self, scouts: Index, price: float, count: int, apart: float) -> Index:
+        """The scouts that do best at a new price."""
+        self.prices[scouts] = price
+        hopes = self.steering(scouts).values(self.positions[scouts], np.arange(len(scouts)))[:, 0]
+        return self.best(scouts, hopes, count, apart)
+
     def evolve(self, rows: Index, rng: np.random.Generator, reach: float, generations: int) -> None:
         for _ in range(2):  # a search that was misled tries again, knowing the answer it missed
             if not len(rows) or self.evaluator.exhausted:
@@ -177,8 +184,11 @@ class _Search:
             ]
             self.positions[rows] = self.centres[rows]
 
-    def follow_edges(self, rows: Index, rng: np.random.Generator) -> Mask:
-        """SLSQP for each row, with the follower held to its answer. Says where that worked."""
+    def follow_edges(self, rows: Index) -> Mask:
+        """SLSQP for each row, with the follower held to one answer. Says where that worked.
+
+        A scout holds it to the answer that it bribed for, and so looks for where that is free.
+        """
         whole, objective = self.evaluator, bilevel_of(self.evaluator)
         points, promised, converged = (
             self.centres[rows],
@@ -186,16 +196,20 @@ class _Search:
             np.zeros(len(rows), bool),
         )
         for at, row in enumerate(rows):
-            local = Deterring(objective, self.centres[row], self.pools[row, :TRACKED])
-            evaluator = Evaluator(
-                local,
-                min(whole.limit - len(rows), whole.spent + 80),
-                whole.counts,
-                halt=whole.halt,
-            )
-            start = points[at : at + 1]
-            found = slsqp(
-                evaluator, Species.new(start, evaluator.values(start), 0.0), rng, self.space
+            start, pool = self.centres[[row]], self.pools[row, :TRACKED]
+            if np.isfinite(self.prices[row]):
+                start = self.positions[[row]]
+                replies = followers.refine(objective, start, pool[None], grace=10)
+                pool = replies.points[
+                    0, np.argsort(objective.bribes(start, replies, self.prices[[row]])[0])
+                ]
+            local = Deterring(objective, start[0], pool)
+            evaluator = Evaluator(local, whole.limit - len(rows), whole.counts, halt=whole.halt)
+            found = constrained_descent(
+                evaluator,
+                Species.new(start, evaluator.values(start), 0.0),
+                iterations=20,
+                tolerance=1e-10,
             )
             if local.violation(found.fitness)[0] == 0:
                 points[at], promised[at], converged[at] = (

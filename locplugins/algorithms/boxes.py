@@ -1,0 +1,109 @@
+"""Lists of boxes for branch-and-bound, as rows of arrays."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any, cast
+
+import numpy as np
+
+from locplugins.core.arrays import Array, Index
+from locplugins.core.bounds import Bounded
+from locplugins.core.evaluator import Evaluator, Task
+
+NARROWEST = 64  # a side of this many floating-point steps is not split again
+
+
+@dataclass(frozen=True)
+class Boxes:
+    lower: Array
+    upper: Array
+    floors: Array  # proven, for each objective
+    axes: Index  # the side to halve next; −1 if none can be
+
+    def __len__(self) -> int:
+        return len(self.axes)
+
+    def __getitem__(self, rows: Any) -> Boxes:
+        return Boxes(self.lower[rows], self.upper[rows], self.floors[rows], self.axes[rows])
+
+    @classmethod
+    def join(cls, lists: list[Boxes]) -> Boxes:
+        return cls(
+            *(
+                np.concatenate(column)
+                for column in zip(*(vars(boxes).values() for boxes in lists), strict=True)
+            )
+        )
+
+    def halved(self) -> Boxes:
+        """Both halves of every box. They inherit its floors."""
+        twice, cut = Boxes.join([self, self]), (np.arange(len(self)), self.axes)
+        twice.upper[cut] = twice.lower[len(self) :][cut] = (self.lower[cut] + self.upper[cut]) / 2
+        return twice
+
+    def hulls(self, most: int) -> Array:
+        """At most so many rows (lower, upper) that cover all the boxes."""
+        centres = (self.lower + self.upper) / 2
+        scaled = (centres - centres.min(axis=0)) / np.maximum(np.ptp(centres, axis=0), 1e-300)
+        for cells in 2 ** np.arange(12, -1, -1):
+            keys = np.minimum(scaled * cells, cells - 1).astype(np.int64) @ cells ** np.arange(
+                centres.shape[1]
+            )
+            groups, group = np.unique(keys, return_inverse=True)
+            if len(groups) <= most:
+                break
+        order = np.argsort(group, kind="stable")
+        firsts = np.searchsorted(group[order], np.arange(len(groups)))
+        return np.hstack(
+            [
+                np.minimum.reduceat(self.lower[order], firsts),
+                np.maximum.reduceat(self.upper[order], firsts),
+            ]
+        )
+
+
+def bound(
+    evaluator: Evaluator, boxes: Boxes, incumbent: Array, scale: Array
+) -> tuple[Boxes, Array, Array]:
+    """The boxes with tighter floors, and the promising feasible points met, with their values."""
+    size = max(evaluator.objective.task_rows // 8, 64)
+    pieces = [boxes[at : at + size] for at in range(0, len(boxes), size)]
+    done = evaluator.perform(
+        [
+            Task(_bound, (piece, incumbent, scale), evaluator.remaining * len(piece) / len(boxes))
+            for piece in pieces
+        ]
+    )
+    bounded, points, values = zip(*done, strict=True)
+    return Boxes.join(list(bounded)), np.concatenate(points), np.concatenate(values)
+
+
+def _bound(
+    evaluator: Evaluator, boxes: Boxes, incumbent: Array, scale: Array
+) -> tuple[Boxes, Array, Array]:
+    objective = evaluator.objective
+    if evaluator.afford(len(boxes)) < len(boxes):
+        return boxes, np.empty((0, objective.dimension)), np.empty((0, objective.width))
+    found = cast(Bounded, objective).enclosure().bounds(boxes.lower, boxes.upper, incumbent)
+    live = (found.floors < np.inf).all(axis=1)
+    boxes, (floors, lowest, slack, spans) = boxes[live], (part[live] for part in found)
+    points = objective.repair(lowest.mean(axis=1))
+    values = evaluator.values(points)
+
+    # With two objectives a box counts by the corner of its image, so the image itself must shrink.
+    blame = (
+        slack[:, 0]
+        if objective.n_objectives == 1
+        else ((slack + spans) / scale[:, None]).sum(axis=1)
+    )
+    widths = boxes.upper - boxes.lower
+    relative = widths / np.maximum(objective.upper - objective.lower, 1e-300)
+    blame = np.where(
+        np.isfinite(blame).all(axis=1, keepdims=True), blame + 1e-300 * relative, relative
+    )
+    splittable = widths > NARROWEST * np.spacing(
+        np.maximum(np.abs(objective.lower), np.abs(objective.upper))
+    )
+    axes = np.where(splittable.any(axis=1), np.where(splittable, blame, -1).argmax(axis=1), -1)
+    return Boxes(boxes.lower, boxes.upper, np.maximum(floors, boxes.floors), axes), points, values

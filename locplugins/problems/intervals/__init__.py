@@ -1,0 +1,1 @@
+"""Bounds on the model over boxes, which hold in floating point. See docs/certificates.md."""

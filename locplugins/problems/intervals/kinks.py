@@ -1,0 +1,68 @@
+"""Bounded-linear demand has a kink at saturation, and its optima tend to lie on one.
+
+Bounds converge slowly across a kink. But min(a, 1) ≤ θ·a + (1 − θ) for any θ in [0, 1], and every
+goal rises with expenditure. The θ that makes the best site stationary gives a smooth relaxation
+which is exact there.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import jax.numpy as jnp
+import numpy as np
+
+from locplugins.core.arrays import Array, Index
+from locplugins.problems.kernel import Kernel
+
+if TYPE_CHECKING:
+    from locplugins.problems.site_objective import SiteObjective
+
+
+def blended(utility: Any, *, saturation: Any, theta: Any, ceiling: Any) -> Any:
+    return jnp.minimum(theta * (utility / saturation) + (1 - theta), ceiling)
+
+
+def relaxed(kernel: Kernel, rows: Index, thetas: Array) -> Kernel:
+    """The kernel with these demand points' kinks relaxed. With no rows, the same model."""
+    theta, ceiling = np.ones((2, len(kernel)))
+    theta[rows], ceiling[rows] = thetas, 1e100
+    return replace(
+        kernel,
+        form=kernel.form._replace(expenditure=blended),
+        columns=kernel.columns | {"theta": theta, "ceiling": ceiling},
+    )
+
+
+def relaxation_at(
+    objective: SiteObjective, site: Array, gradient: Callable[[Kernel], Array]
+) -> Kernel | None:
+    """The relaxation that is stationary at the site, or None if the site is on no kink."""
+    from scipy.optimize import lsq_linear
+
+    kernel = objective.kernel
+    sites = site[None] if objective.contenders is None else np.vstack([site, objective.contenders])
+    distance = np.abs(kernel.utility(sites) / kernel.columns["saturation"] - 1)
+    rows = np.argsort(distance)[:4]
+    rows = rows[distance[rows] < 1e-4]
+    if not len(rows):
+        return None
+    base, *tilted = (
+        gradient(relaxed(kernel, rows, thetas))
+        for thetas in np.vstack([0 * rows, np.eye(len(rows))])
+    )
+    widths = objective.upper - objective.lower
+    walls = objective.walls(site[None])
+    normals = [
+        *walls.normal[0, walls.slack[0] < 1e-6 * widths[:2].max()],
+        *np.eye(3)[site - objective.lower <= 1e-6 * widths],
+        *-np.eye(3)[objective.upper - site <= 1e-6 * widths],
+    ]
+    pulls = np.array([*(slope - base for slope in tilted), *normals]).T * widths[:, None]
+    if not np.isfinite(pulls).all():
+        return None
+    most = np.append(np.ones(len(rows)), np.full(len(normals), np.inf))
+    thetas = lsq_linear(pulls, -base * widths, (0, most), method="bvls").x[: len(rows)]
+    return relaxed(kernel, rows, np.clip(thetas, 0, 1))
