@@ -5,7 +5,7 @@ import numpy as np
 from pymoo.problems import get_problem
 
 import locplugins as lp
-from benchmarks.table import Table
+from benchmarks.table import CORES, Table
 
 PROBLEMS = {
     **{f"zdt{number}": {} for number in (1, 2, 3, 4, 6)},
@@ -33,7 +33,7 @@ def standard_fronts(seeds=5):
     table, wins = Table(["problem", *ALGORITHMS, "default against both peers"]), 0
     for name, options in PROBLEMS.items():
         runs = lp.compare(
-            get_problem(name, **options), ALGORITHMS, seeds=seeds, max_evals=25_000, workers=2
+            get_problem(name, **options), ALGORITHMS, seeds=seeds, max_evals=25_000, workers=CORES
         )
         medians = median_hypervolumes(runs.fronts, ALGORITHMS)
         won = medians[0] >= max(medians[2:])

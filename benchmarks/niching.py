@@ -50,10 +50,7 @@ def niching(seeds=5):
     table, means = Table(["function", "evaluations", "default", "thesis preset"]), []
     for number, (dimension, budget) in SUITE.items():
         means.append(
-            [
-                peak_ratios(number, dimension, budget, seeds),
-                peak_ratios(number, dimension, budget, seeds, preset="thesis"),
-            ]
+            [peak_ratios(number, dimension, budget, seeds, preset=p) for p in ("default", "thesis")]
         )
         table.add(f"F{number}", budget, *(f"{mean:.3f}" for mean in means[-1]))
     table.add("**mean**", "", *(f"**{mean:.3f}**" for mean in np.mean(means, axis=0)))

@@ -11,6 +11,7 @@ from pathlib import Path
 
 ROOT = Path(__file__).parent.parent
 CASES = ROOT / "tests" / "cases"
+CORES = len(os.sched_getaffinity(0))
 
 
 @dataclass
@@ -40,6 +41,15 @@ def timed(function, *arguments, **options):
 
 def fastest(function, repeats=5):
     return min(timed(function)[1] for _ in range(repeats))
+
+
+def in_parallel(function, cases):
+    """For benchmarks that measure quality, and not time."""
+    from locplugins.islands.crew import Crew
+    from locplugins.islands.processes import local_link
+
+    with Crew(None, local_link(CORES)) as crew:
+        return crew.map([lambda *_, case=case: function(*case) for case in cases])
 
 
 def process(*arguments, one_core=False, cache=None, launcher=()):

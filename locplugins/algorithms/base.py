@@ -11,6 +11,7 @@ from typing import Any, ClassVar, Generic, NamedTuple, Self, TypeVar
 
 import numpy as np
 
+from locplugins.core import registry
 from locplugins.core.arrays import Array
 from locplugins.core.errors import InputError, InputWarning
 from locplugins.core.evaluator import Counts, Evaluator, Halt, Team, never
@@ -142,6 +143,13 @@ class Algorithm(ABC, Generic[S]):
             value = getattr(self, name)
             if value is not None:
                 object.__setattr__(self, name, whole_number(name, value, least))
+
+
+def algorithm_named(name: str) -> type[Algorithm[Any]]:
+    kind = registry.load("algorithms", name)
+    if not (isinstance(kind, type) and issubclass(kind, Algorithm)):
+        raise InputError(f"The algorithm {name!r} is broken: it is not a subclass of Algorithm.")
+    return kind
 
 
 def warn_if_infeasible(objective: Objective, fitness: Array) -> None:

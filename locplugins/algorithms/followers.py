@@ -12,21 +12,22 @@ from locplugins.algorithms.local.polish import descend
 from locplugins.algorithms.space import Space
 from locplugins.algorithms.species import Species
 from locplugins.algorithms.uego import UEGO
-from locplugins.core.arrays import Array, length
+from locplugins.core.arrays import Array, Index, length
 from locplugins.core.bilevel import Bilevel, Planar, Replies
 from locplugins.core.evaluator import Evaluator
 from locplugins.core.objective import Objective
 
 REPLIES = 8
+SHORTLIST = 100
 STARTS = 20
 ALWAYS_TRIED = 1000  # of the lattice's positions; of the rest, those nearest to the leader
-LATTICE_ROWS = 200_000  # sites scored at once
+LATTICE_ROWS = 100_000  # sites scored at once
 
 
 def batch(objective: Bilevel, leaders: Array) -> Replies:
     """Score a lattice for every leader, and take its best hills to the top together."""
     lattice = cast(Planar, objective.follower).lattice()
-    step = max(LATTICE_ROWS // len(lattice.positions) // len(lattice.levels), 1)
+    step = max(LATTICE_ROWS // len(lattice.positions), 1)
     starts = np.concatenate(
         [_starts(objective, leaders[at : at + step]) for at in range(0, len(leaders), step)]
     )
@@ -131,29 +132,37 @@ class _SameForAll:
 
 
 def _starts(objective: Bilevel, leaders: Array) -> Array:
-    positions, levels, nearby = cast(Planar, objective.follower).lattice()
+    """Every position is scored at its usual quality, and the best of them at all qualities."""
+    positions, usual, levels, nearby = cast(Planar, objective.follower).lattice()
     rows = np.arange(len(leaders))[:, None]
+
+    def values(tried: Index, qualities: Array) -> Array:
+        sites = np.empty((*tried.shape, qualities.shape[-1], 3))
+        sites[..., :2], sites[..., 2] = positions[tried][:, :, None], qualities
+        family = objective.facing(np.repeat(leaders, sites[0, ..., 0].size, axis=0))
+        return np.fmin(family.values(sites.reshape(-1, 3)), np.inf).reshape(sites.shape[:3])
+
+    def best(count: int) -> Index:
+        """The very best, then the tops of hills, then the rest."""
+        ranks = np.argsort(np.argsort(scores, axis=1, kind="stable"), axis=1)
+        favoured = ((scores <= scores[:, nearby].min(axis=2)) | (ranks < count // 4)) & np.isfinite(
+            scores
+        )
+        return np.argsort(ranks - len(positions) * favoured, axis=1)[:, :count]
+
     tried = np.tile(np.arange(len(positions)), (len(leaders), 1))
     if len(positions) > ALWAYS_TRIED + 100:
         beside = KDTree(positions[ALWAYS_TRIED:]).query(leaders[:, :2], 100)[1]
         tried = np.hstack([tried[:, :ALWAYS_TRIED], ALWAYS_TRIED + beside])
-    sites = np.empty((*tried.shape, len(levels), 3))
-    sites[..., :2], sites[..., 2] = positions[tried][:, :, None], levels
-    family = objective.facing(np.repeat(leaders, tried.shape[1] * len(levels), axis=0))
-    values = family.values(sites.reshape(-1, 3)).reshape(sites.shape[:3])
-
-    scores, qualities = np.full((2, len(leaders), len(positions)), np.inf)
-    scores[rows, tried], qualities[rows, tried] = _between_levels(
-        np.where(np.isnan(values), np.inf, values), levels
+    scores, qualities = (
+        np.full((len(leaders), len(positions)), np.inf),
+        np.tile(usual, (len(leaders), 1)),
     )
-    ranks = np.argsort(np.argsort(scores, axis=1, kind="stable"), axis=1)
-    favoured = ((scores <= scores[:, nearby].min(axis=2)) | (ranks < STARTS // 4)) & np.isfinite(
-        scores
-    )
-    chosen = np.argsort(ranks - len(positions) * favoured, axis=1)[:, :STARTS]
-    return np.concatenate(
-        [positions[chosen], np.minimum(qualities[rows, chosen], levels[-1])[..., None]], axis=2
-    )
+    scores[rows, tried] = values(tried, usual[tried][..., None])[..., 0]
+    tried = best(SHORTLIST)
+    scores[rows, tried], qualities[rows, tried] = _between_levels(values(tried, levels), levels)
+    chosen = best(STARTS)
+    return np.concatenate([positions[chosen], qualities[rows, chosen][..., None]], axis=2)
 
 
 def _between_levels(values: Array, levels: Array) -> tuple[Array, Array]:

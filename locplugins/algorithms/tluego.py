@@ -14,7 +14,7 @@ from locplugins.algorithms.leader_seeds import leader_seeds
 from locplugins.algorithms.local.leader import sass_wlmv
 from locplugins.algorithms.local.tracking import tracking
 from locplugins.algorithms.space import Space
-from locplugins.algorithms.species import Species
+from locplugins.algorithms.species import Species, leaders
 from locplugins.algorithms.uego import THESIS, UEGO, LocalSearch, UEGOState
 from locplugins.core.evaluator import Evaluator
 from locplugins.core.objective import Objective
@@ -61,9 +61,23 @@ class TLUEGO(LeaderAlgorithm[UEGOState], UEGO):
         parents: Species,
         radius: float,
     ) -> Species:
-        # After thousands of seeds, random points add little, and each takes a global solve.
-        budget = self.max_species * (1 if self.seeding else 3)
-        return create(evaluator, rng, space, parents, radius, budget, self.fuse * radius)
+        if not self.seeding:
+            return create(
+                evaluator, rng, space, parents, radius, 3 * self.max_species, self.fuse * radius
+            )
+        # Thousands of seeds have covered the box. What they miss are small pockets near the best.
+        parents = parents.best_first(evaluator.objective)
+        centres = np.repeat(parents.centres[:1], self.max_species // 3 + 1, axis=0)
+        points = space.around(
+            evaluator.objective,
+            rng,
+            centres,
+            space.diameter * rng.uniform(0.01, 0.08, len(centres)),
+        )
+        points = points[
+            leaders(space.coordinates(points), self.fuse * radius) == np.arange(len(points))
+        ]
+        return parents + Species.new(points, evaluator.values(points), radius)
 
     def _search(self, objective: Objective, record: float) -> LocalSearch:
         if self.local_search == "auto":

@@ -28,8 +28,8 @@ def parse_columns(
 ) -> dict[str, Array]:
     """Every column as floats.
 
-    A column that shows its own decimal mark is read by it. One that holds only figures such as
-    1.234 follows `decimal`, or else the rest of the file.
+    Without `decimal`, a column is read by the mark that it shows. One that holds only figures such
+    as 1.234 follows the rest of the file.
     """
     if decimal not in (None, ".", ","):
         raise InputError(f'decimal must be "." or ",", not {decimal!r}.')
@@ -38,7 +38,8 @@ def parse_columns(
     in_file = set(shown.values()) - {None}
     parsed = {}
     for name, column in cells.items():
-        mark = shown[name] if name in _SMALL else decimal or shown[name]
+        # Coordinates are often pasted in from elsewhere, with another mark than the rest.
+        mark = shown[name] or decimal if name in (*_SMALL, "x", "y") else decimal or shown[name]
         mark = mark or _mark_implied(name, column, in_file, delimiter, locate)
         parsed[name] = _parse(name, column, mark, locate)
     return parsed

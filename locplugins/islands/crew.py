@@ -43,7 +43,6 @@ class Crew:
 
     def __init__(self, payload: Any, link: Link | None, halt: Halt = never) -> None:
         self.payload, self.link, self.halt = payload, link, halt
-        self.bytes_moved = 0
         self._packed: bytes | None = None
         self._idle: list[int] = []
         self._failure: BaseException | None = None
@@ -94,7 +93,7 @@ class Crew:
                 while self._idle and (taken := _take(waiting)):
                     worker = self._idle.pop()
                     busy[worker] = taken[0]
-                    self._send(link, worker, cloudpickle.dumps(("job", taken[1])))
+                    link.send(worker, cloudpickle.dumps(("job", taken[1])))
                 if self.halt():
                     link.signal_halt()
                 if arrived := link.receive(0.002):
@@ -105,7 +104,6 @@ class Crew:
     def _handle(
         self, link: Link, worker: int, message: bytes, busy: dict[int, int], outcomes: list[Any]
     ) -> None:
-        self.bytes_moved += len(message)
         kind, content = pickle.loads(message)
         if kind == "hello":
             assert self._packed is not None
@@ -116,10 +114,6 @@ class Crew:
             if kind == "outcome":
                 outcomes[busy.pop(worker)] = content
             self._idle.append(worker)
-
-    def _send(self, link: Link, worker: int, message: bytes) -> None:
-        self.bytes_moved += len(message)
-        link.send(worker, message)
 
 
 def _take(waiting: deque[tuple[int, Job]]) -> tuple[int, Job] | None:

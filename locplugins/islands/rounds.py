@@ -32,7 +32,7 @@ class Rounds:
         self.algorithm, self.objective, self.count = algorithm, objective, count
         self.island_settings = algorithm.share(count, objective) if count > 1 else algorithm
         self.runs = [Run(algorithm, np.random.default_rng(seed))]
-        self.known, self.bytes_moved = known, 0
+        self.known = known
 
     @property
     def stopped(self) -> str:
@@ -71,7 +71,6 @@ class Rounds:
                             run.state = dataclasses.replace(run.state, stopped=halt())
                     else:
                         after_level()
-                self.bytes_moved = crew.bytes_moved
         finally:
             station.close()
 
@@ -91,7 +90,7 @@ class Rounds:
 
     def _first_level(self, run: Run, crew: Crew, halt: Halt) -> None:
         run.step(self.objective, self.known, halt=halt, team=_Team(crew))
-        if not len(run.solutions(self.objective).points) and halt():
+        if halt() and not len(run.solutions(self.objective).points):
             # Stopped before a single value was known. Any site is a better answer than none.
             point = self.objective.sample(run.rng, 1)
             run.state = None

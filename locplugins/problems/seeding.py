@@ -69,14 +69,19 @@ def ranked_lattice(evaluator: Evaluator, area: Area) -> Lattice:
         if len(positions) * len(levels) * size > EXACT_TERMS
         else None
     )
-    scores = _scores(_values(evaluator, positions, levels) if values is None else values).min(
-        axis=1
-    )
+    by_level = _scores(_values(evaluator, positions, levels) if values is None else values)
+    scores = by_level.min(axis=1)
     order = np.argsort(scores, kind="stable")
     favoured = summits(scores[order], neighbours(positions[order] * area.stretch))
     favoured[:500], favoured[5000:] = True, False
-    positions = positions[order[np.argsort(~favoured, kind="stable")]]
-    return Lattice(positions, levels, neighbours(positions * area.stretch))
+    order = order[np.argsort(~favoured, kind="stable")]
+    positions = positions[order]
+    return Lattice(
+        positions,
+        levels[by_level[order].argmin(axis=1)],
+        levels,
+        neighbours(positions * area.stretch),
+    )
 
 
 def _at_best_quality(

@@ -8,7 +8,7 @@ except ImportError as error:
         "On macOS and Windows: conda install -c conda-forge pygmo."
     ) from error
 
-from locplugins.pygmo.algorithms import femoea, tluego, uego
+from locplugins.pygmo.algorithms import femoea, registered, tluego, uego
 from locplugins.pygmo.spea2 import spea2
 
-__all__ = ["femoea", "spea2", "tluego", "uego"]
+__all__ = ["femoea", "registered", "spea2", "tluego", "uego"]

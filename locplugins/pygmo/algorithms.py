@@ -3,6 +3,7 @@
 import dataclasses
 from typing import Any
 
+from locplugins.algorithms.base import algorithm_named
 from locplugins.algorithms.femoea import FEMOEA
 from locplugins.algorithms.tluego import TLUEGO
 from locplugins.algorithms.uego import UEGO
@@ -48,3 +49,10 @@ class tluego(Adapter):
         self, *, seed: int | None = None, levels_per_evolve: int | None = None, **options: Any
     ) -> None:
         super().__init__(TLUEGO.create(**options), seed, levels_per_evolve)
+
+
+def registered(
+    name: str, *, seed: int | None = None, levels_per_evolve: int | None = None, **options: Any
+) -> Adapter:
+    """Any algorithm of `locplugins list` for `pygmo.algorithm`, a plugin's included."""
+    return Adapter(algorithm_named(name).create(**options), seed, levels_per_evolve)

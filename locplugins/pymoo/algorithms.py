@@ -3,6 +3,7 @@
 from typing import Any
 
 from locplugins.algorithms import femoea, tluego, uego
+from locplugins.algorithms.base import algorithm_named
 from locplugins.pymoo.adapter import Adapter
 
 
@@ -34,3 +35,8 @@ class TLUEGO(Adapter):
 
     def __init__(self, **options: Any) -> None:
         super().__init__(tluego.TLUEGO, **options)
+
+
+def registered(name: str, **options: Any) -> Adapter:
+    """Any algorithm of `locplugins list` for pymoo, a plugin's included."""
+    return Adapter(algorithm_named(name), **options)

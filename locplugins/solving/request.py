@@ -5,8 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from locplugins.algorithms.base import Algorithm, Solutions
-from locplugins.core import registry
+from locplugins.algorithms.base import Algorithm, Solutions, algorithm_named
 from locplugins.core.bilevel import Bilevel
 from locplugins.core.errors import InputError
 from locplugins.core.objective import Objective
@@ -97,11 +96,7 @@ class Request:
             )
 
     def _settings(self, name: str, problem: Problem) -> Algorithm[Any]:
-        kind = registry.load("algorithms", name)
-        if not (isinstance(kind, type) and issubclass(kind, Algorithm)):
-            raise InputError(
-                f"The algorithm {name!r} is broken: it is not a subclass of Algorithm."
-            )
+        kind = algorithm_named(name)
         implied: dict[str, Any] = {}
         if len(problem.goals) > 1 and hasattr(kind, "pop_size"):
             implied["pop_size"] = self.points

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from locplugins.algorithms.base import Algorithm, Run
+from locplugins.algorithms.base import Algorithm, Run, algorithm_named
 from locplugins.core import registry
 from locplugins.core.arrays import Array
 from locplugins.core.dominance import nondominated
@@ -66,7 +66,7 @@ def resolve(choice: Any, objective: Objective, pop_size: int) -> Any:
     if name in PYMOO_PEERS and not detail:
         return _pymoo_peer(name, objective.n_objectives, pop_size)
     reject_unknown([name], [*registry.declared("algorithms"), *PYMOO_PEERS], "algorithm")
-    kind = registry.load("algorithms", name)
+    kind = algorithm_named(name)
     sized = (
         {"pop_size": pop_size} if "pop_size" in {f.name for f in dataclasses.fields(kind)} else {}
     )

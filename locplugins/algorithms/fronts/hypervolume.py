@@ -28,6 +28,8 @@ def best_subset(values: Array, count: int) -> Index:
 
 def thin(values: Array, count: int) -> Index:
     """Drop the rows that add least until `count` are left. Quick, and close to the best subset."""
+    if values.shape[1] == 2 and count >= 2:
+        return _thin_staircase(values, count)
     rows = np.arange(len(values))
     while len(rows) > count:
         scaled = _scaled(values[rows])
@@ -41,6 +43,19 @@ def thin(values: Array, count: int) -> Index:
         nearby = KDTree(scaled).query(scaled[weakest], min(2 * values.shape[1], len(rows)))[1]
         alone = place[nearby.reshape(len(weakest), -1)].min(axis=1) >= place[weakest]
         rows = np.delete(rows, weakest[alone])
+    return rows
+
+
+def _thin_staircase(values: Array, count: int) -> Index:
+    """With two objectives, a row's neighbours are those beside it in order."""
+    rows = np.argsort(values[:, 0], kind="stable")
+    while len(rows) > count:
+        x, y = values[rows, 0], values[rows, 1]
+        worth = np.concatenate([[np.inf], np.diff(x)[1:] * -np.diff(y)[:-1], [np.inf]])
+        most = max((len(rows) - count) * 2 // 3, 1)
+        weakest = np.argpartition(worth, most - 1)[:most]
+        alone = (worth[weakest] < worth[weakest - 1]) & (worth[weakest] <= worth[weakest + 1])
+        rows = np.delete(rows, weakest[alone] if alone.any() else weakest[:1])
     return rows
 
 

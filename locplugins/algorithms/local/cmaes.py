@@ -99,7 +99,9 @@ def cmaes(
     generations: int | None = None,
     tolerance: float = 1e-11,
 ) -> Species:
-    """`boost` multiplies the population. A run ends early once it clearly cannot reach the `bar`.
+    """A small CMA-ES run from each species.
+
+    `boost` multiplies the population. A run ends early once it clearly cannot reach the `bar`.
 
     `members` says to which member of a family of objectives each species belongs.
     """

@@ -7,6 +7,7 @@ better for the follower than each of its other local optima.
 import numpy as np
 
 from locplugins.algorithms import followers
+from locplugins.algorithms.local.newton import all_walls
 from locplugins.core.arrays import Array, dot, length
 from locplugins.core.bilevel import TIE, Bilevel
 from locplugins.core.objective import Objective
@@ -16,23 +17,43 @@ MARGIN = 4 * TIE
 
 
 class Deterring(Objective):
-    """Valid near `centre`. The answer to keep is the first of `pool`."""
+    """Valid near `centre`. The answer to keep is the first of `pool`.
+
+    If the centre is on a rim, the variables are bent so that the rim is straight: SLSQP crawls
+    along a curved wall that the slope presses hard against. `sites` undoes the bending.
+    """
 
     order = 1
 
     def __init__(self, whole: Bilevel, centre: Array, pool: Array) -> None:
         self.whole, self.centre, self.pool = whole, centre, pool
         reach = (whole.upper - whole.lower) / 10
-        self.lower, self.upper = (
-            np.maximum(whole.lower, centre - reach),
-            np.minimum(whole.upper, centre + reach),
+        slack, normal, radius = (part[0] for part in all_walls(whole, centre[None]))
+        near = (slack < np.abs(normal) @ reach) & (normal[:, 2] == 0)
+        self.slack, self.normal, self.radius = slack[near], normal[near], radius[near]
+        self.rims = np.flatnonzero(np.isfinite(self.radius) & (self.slack < 0.05 * self.radius))[:1]
+        self.lower, self.upper = centre - reach, centre + reach
+        self.lower[2], self.upper[2] = (
+            max(self.lower[2], whole.lower[2]),
+            min(self.upper[2], whole.upper[2]),
         )
-        walls = whole.walls(centre[None])
-        assert walls is not None
-        near = walls.slack[0] < np.abs(walls.normal[0]) @ reach
-        self.slack, self.normal, self.radius = (part[0, near] for part in walls)
-        self._last: tuple[bytes, tuple[Array, ...]] | None = None
         self.n_inequalities = len(pool) - 1 + len(self.slack)
+        self._last: tuple[bytes, tuple[Array, ...]] | None = None
+
+    def sites(self, points: Array) -> Array:
+        if not len(self.rims):
+            return points
+        metric, normal, radius = (
+            np.multiply(self.whole.metric, [1, 1, 0]),
+            self.normal[self.rims[0]],
+            self.radius[self.rims[0]],
+        )
+        offsets = (points - self.centre + radius * normal / self.whole.metric) * (metric > 0)
+        wanted = radius + (points - self.centre) @ normal
+        return (
+            points
+            + offsets * (wanted / np.maximum(np.sqrt(offsets**2 @ metric), 1e-300) - 1)[:, None]
+        )
 
     def values(self, points: Array) -> Array:
         return self.derivatives(points, 1)[0]
@@ -44,7 +65,7 @@ class Deterring(Objective):
         if self._last is None or self._last[0] != points.tobytes():
             nudge = 1e-6 * (self.upper - self.lower + 1e-9)
             stencil = points[:, None] + np.vstack([np.zeros(self.dimension), np.diag(nudge)])
-            fitness = self._fitness(stencil.reshape(-1, self.dimension)).reshape(
+            fitness = self._fitness(self.sites(stencil.reshape(-1, self.dimension))).reshape(
                 len(points), -1, self.width
             )
             self._last = (
@@ -53,25 +74,22 @@ class Deterring(Objective):
             )
         return self._last[1]
 
-    def _fitness(self, points: Array) -> Array:
-        pools = np.tile(self.pool, (len(points), 1, 1))
-        answers, values = followers.refine(self.whole, points, pools, grace=10, tolerance=1e-12)
+    def _fitness(self, sites: Array) -> Array:
+        pools = np.tile(self.pool, (len(sites), 1, 1))
+        answers, values = followers.refine(self.whole, sites, pools, grace=10, tolerance=1e-12)
         lead = values[:, :1] - values[:, 1:] + MARGIN * np.maximum(np.abs(values[:, :1]), 1)
         widths = np.maximum(self.whole.follower.upper - self.whole.follower.lower, 1e-300)
         same = length((answers[:, 1:] - answers[:, :1]) / widths) < 1e-3
-        if length((points[0] - self.centre) / (self.upper - self.lower + 1e-9)) < 0.2:
+        # The next search starts from these answers, unless they have run into each other.
+        if length((sites[0] - self.centre) / (self.upper - self.lower + 1e-9)) < 0.2:
             self.pool = np.where(np.append(False, same[0])[:, None], self.pool, answers[0])
         return np.column_stack(
-            [
-                self.whole.given(points, answers[:, 0]),
-                np.where(same, -1, lead),
-                -self._slack(points),
-            ]
+            [self.whole.given(sites, answers[:, 0]), np.where(same, -1, lead), -self._slack(sites)]
         )
 
-    def _slack(self, points: Array) -> Array:
-        """To the walls that were near the centre, which keep their order as the point moves."""
-        steps = points - self.centre
+    def _slack(self, sites: Array) -> Array:
+        """To the walls that were near the centre, which keep their order as the site moves."""
+        steps = sites - self.centre
         outward, is_round = steps @ self.normal.T, np.isfinite(self.radius)
         radius, squared = (
             np.where(is_round, self.radius, 0),

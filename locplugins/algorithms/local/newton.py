@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from locplugins.core.arrays import Array, dot, length
+from locplugins.core.arrays import Array, Mask, dot, length
 from locplugins.core.objective import Objective, Walls
 
 TOUCHING = 1e-9  # of the box's size
@@ -24,7 +24,7 @@ def sliding_step(
     """
     count, size = points.shape
     rows, widths = np.arange(count), objective.upper - objective.lower
-    slack, normal, radius = _all_walls(objective, points)
+    slack, normal, radius = all_walls(objective, points)
     # From here on, every variable runs over a unit interval.
     scaled_normal, slope = normal * widths, gradient * widths
     steepness = np.maximum(length(scaled_normal), 1e-300)
@@ -66,7 +66,7 @@ def sliding_step(
     return (1.02 * approach + cut[:, None] * slide) * widths + sag[:, None] * inward, promise
 
 
-def _all_walls(objective: Objective, points: Array) -> Walls:
+def all_walls(objective: Objective, points: Array) -> Walls:
     """The nearer bound of each variable, then the objective's own walls."""
     below, above = points - objective.lower, objective.upper - points
     normal = np.where(below <= above, 1.0, -1.0)[:, :, None] * np.eye(points.shape[1])
@@ -81,8 +81,27 @@ def _solve_downhill(projector: Array, hessian: Array, slope: Array) -> Array:
     """−|H|⁻¹g within the projector's range: negative curvature counts as positive, and as mild."""
     reduced = projector @ hessian @ projector
     scale = np.abs(reduced).max(axis=(1, 2), keepdims=True) + length(slope)[:, None, None] + 1e-300
-    curvature, axes = np.linalg.eigh(reduced / scale + np.eye(slope.shape[1]) - projector)
-    along = np.einsum("mij,mi->mj", axes, slope / scale[:, 0]) / np.maximum(
-        np.maximum(curvature, -curvature / 2), 1e-12
-    )
-    return -dot(projector, dot(axes, along[:, None])[:, None])
+    matrices, targets = reduced / scale + np.eye(slope.shape[1]) - projector, slope / scale[:, 0]
+    steps, definite = _solve_definite(matrices, targets)
+    if not definite.all():
+        curvature, axes = np.linalg.eigh(matrices[~definite])
+        along = np.einsum("mij,mi->mj", axes, targets[~definite])
+        steps[~definite] = dot(
+            axes, (along / np.maximum(np.maximum(curvature, -curvature / 2), 1e-12))[:, None]
+        )
+    return -dot(projector, steps[:, None])
+
+
+def _solve_definite(matrices: Array, targets: Array) -> tuple[Array, Mask]:
+    """Gauss-Jordan on all rows at once, and which matrices proved positive definite.
+
+    For small matrices this is many times faster than a call to LAPACK for each.
+    """
+    system = np.concatenate([matrices, targets[..., None]], axis=2).transpose(1, 2, 0).copy()
+    definite = np.ones(len(targets), bool)
+    for k in range(len(system)):
+        definite &= system[k, k] > 1e-12
+        pivot_row = system[k] / np.where(definite, system[k, k], np.inf)
+        system -= system[:, k, None] * pivot_row
+        system[k] = pivot_row
+    return system[:, -1].T.copy(), definite

@@ -35,6 +35,7 @@ class Descent(NamedTuple):
 def polish(
     evaluator: Evaluator, species: Species, rng: np.random.Generator, space: Space
 ) -> Species:
+    """Newton or quasi-Newton steps that slide along active constraints."""
     return polish_species(evaluator, species, space, species.radii)[0]
 
 

@@ -43,6 +43,7 @@ class Walk:
 
 
 def sass(evaluator: Evaluator, species: Species, rng: np.random.Generator, space: Space) -> Species:
+    """Solis and Wets's random search, which needs no gradient."""
     objective = evaluator.objective
     points, fitness = species.centres.copy(), species.fitness.copy()
 

@@ -19,6 +19,7 @@ _FINISHED = (0, 8)  # converged, or no direction descends any more
 def slsqp(
     evaluator: Evaluator, species: Species, rng: np.random.Generator, space: Space
 ) -> Species:
+    """SciPy's SLSQP, for problems with constraints of their own."""
     iterations = 60 + 10 * evaluator.objective.dimension
     return Species.join(
         constrained_descent(evaluator, species[[row]], iterations) for row in range(len(species))

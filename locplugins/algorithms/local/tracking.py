@@ -25,7 +25,7 @@ TRACKED = 6  # of the follower's optima
 # Rounds of CMA-ES: the share of the species that take part, their reach as a fraction of the
 # diagonal, their generations, and the price at which scouts may bribe the follower.
 ROUNDS = ((0.4, 1 / 20, 8, 10.0), (0.15, 1 / 60, 16, 60.0))
-SCOUTS_HOME = 5  # so many scouts finally look for a place where their bribe is not needed
+SCOUTS_HOME = 4  # so many scouts finally look for a place where their bribe is not needed
 FINAL_ROUNDS = 4
 
 
@@ -78,14 +78,12 @@ def tracking(
     settled = found.settled & search.offer(climbers, found.points, found.values)
 
     for share, reach, generations, price in ROUNDS:
-        most = int(share * count) + 1
+        most = int(share * count) + 3
         scouts = search.hopeful(scouts, price, most, reach / 4)
         rows = search.best(climbers, search.values[climbers], most, reach / 4)
         search.positions[rows] = search.centres[rows]
         search.evolve(np.concatenate([rows, scouts]), rng, reach, generations)
-    search.follow_edges(
-        search.hopeful(scouts, ROUNDS[-1][-1], min(SCOUTS_HOME, count // 8 + 1), 5e-3)
-    )
+    search.follow_edges(search.hopeful(scouts, ROUNDS[-1][-1], SCOUTS_HOME, 5e-3))
     settled = np.append(
         settled & (search.centres[climbers] == found.points).all(axis=1), np.zeros(count, bool)
     )
@@ -213,7 +211,7 @@ class _Search:
             )
             if local.violation(found.fitness)[0] == 0:
                 points[at], promised[at], converged[at] = (
-                    found.centres[0],
+                    local.sites(found.centres)[0],
                     found.fitness[0, 0],
                     found.settled[0],
                 )

@@ -19,12 +19,14 @@ ITERATIONS = 400
 
 
 def wlmv(evaluator: Evaluator, species: Species, rng: np.random.Generator, space: Space) -> Species:
+    """The thesis's Weiszfeld-like iteration."""
     return _search(evaluator, species, space, stop_when_worse=False)
 
 
 def wlmvf(
     evaluator: Evaluator, species: Species, rng: np.random.Generator, space: Space
 ) -> Species:
+    """WLMv, stopped at the first worse iterate."""
     return _search(evaluator, species, space, stop_when_worse=True)
 
 

@@ -1,0 +1,176 @@
+"""Speed-up on two cores, and a projection to more."""
+
+import heapq
+import pickle
+import shutil
+import sys
+import tempfile
+from pathlib import Path
+
+import moocore
+import numpy as np
+
+import locplugins as lp
+from benchmarks.table import Table, solve_process, timed
+from locplugins.core import registry
+from locplugins.core.evaluator import never
+from locplugins.islands import rounds
+from locplugins.islands.crew import Crew
+
+MESSAGE_SECONDS, BYTE_SECONDS = 50e-6, 1e-9
+# The market, the algorithm and its options.
+RUNS = {
+    "UEGOf": (lambda: lp.generate(10_000, 20, expenditure="linear"), "uegof", {}),
+    "default UEGO": (lambda: lp.generate(200_000, 20, expenditure="linear"), "uego", {}),
+    "TLUEGO": (
+        lambda: lp.generate(500, 15, model="leader-follower"),
+        "tluego",
+        {"preset": "thesis", "fuse": 0, "levels": 6, "max_species": 128},
+    ),
+    "default TLUEGO": (
+        lambda: lp.generate(500, 15, model="leader-follower", expenditure="exponential"),
+        "tluego",
+        {},
+    ),
+    "FEMOEA": (
+        lambda: lp.generate(3000, 10, model="franchise", side=10, radius="needle"),
+        "femoea",
+        {"preset": "thesis", "pop_size": 400},
+    ),
+}
+WORKERS, ISLANDS = ("--workers", 2), ("--islands", 2)
+SCHEMES = {
+    "UEGOf": {"ParUEGOf": WORKERS},
+    "default UEGO": {"workers": WORKERS},
+    "TLUEGO": {"SMP_TLUEGO": WORKERS, "PMP_TLUEGO": ("--mpi",), "HPP_TLUEGO": ISLANDS},
+    "default TLUEGO": {"workers": WORKERS},
+    "FEMOEA": {"FEMOEA-Paral": ISLANDS},
+}
+
+
+def quality(record, baseline):
+    if not record["front"]:
+        return 1 + (record["best"]["profit"] - baseline["best"]["profit"]) / abs(
+            baseline["best"]["profit"]
+        )
+    ours, theirs = (
+        np.array([[s["captured"], s["profit"]] for s in r["front"]]) for r in (record, baseline)
+    )
+    reference = theirs.min(axis=0) - 0.1 * np.ptp(theirs, axis=0)
+    return moocore.hypervolume(ours, reference, maximise=True) / moocore.hypervolume(
+        theirs, reference, maximise=True
+    )
+
+
+def speed_up(names=tuple(RUNS)):
+    table = Table(["run", "scheme", "one core, s", "two, s", "speed-up", "efficiency", "quality"])
+    mpiexec = shutil.which("mpiexec", path=Path(sys.executable).parent) or "mpiexec"
+    with tempfile.TemporaryDirectory() as cache:
+        for name in names:
+            build, algorithm, options = RUNS[name]
+            problem = build()
+            flags = [
+                "--algorithm",
+                algorithm,
+                *(part for item in options.items() for part in ("--set", "{}={}".format(*item))),
+            ]
+            solve_process(problem, *flags, "--set", "max_evals=200", cache=cache)
+            baseline, alone, _ = solve_process(problem, *flags, one_core=True, cache=cache)
+            for scheme, extra in SCHEMES[name].items():
+                launcher = (mpiexec, "-n", 2) if "--mpi" in extra else ()
+                record, seconds, _ = solve_process(
+                    problem, *flags, *extra, cache=cache, launcher=launcher
+                )
+                table.add(
+                    f"{name}, {len(problem.market.weight):,} points",
+                    scheme,
+                    alone,
+                    seconds,
+                    alone / seconds,
+                    alone / seconds / 2,
+                    f"{quality(record, baseline):.5f}",
+                )
+        alone, seconds = (
+            min(solve_process(lp.generate(), "--workers", n, cache=cache)[1] for _ in range(3))
+            for n in (1, 2)
+        )
+        table.add(
+            "default UEGO, 50 points (not pinned)",
+            "workers",
+            alone,
+            seconds,
+            alone / seconds,
+            "",
+            "",
+        )
+    return table
+
+
+def recorded(name, islands):
+    """The run's time on one core, and for each batch every job's time and traffic."""
+    batches = []
+
+    class Stopwatch(Crew):
+        def map(self, jobs, progress=None):
+            done = [timed(job, self.payload, self.halt) for job in jobs]
+            traffic = [
+                len(pickle.dumps((job, outcome)))
+                for job, (outcome, _) in zip(jobs, done, strict=True)
+            ]
+            batches.append(
+                [(seconds, size) for (_, seconds), size in zip(done, traffic, strict=True)]
+            )
+            return [outcome for outcome, _ in done]
+
+    build, algorithm, options = RUNS[name]
+    objective, settings = build().objective, registry.load("algorithms", algorithm)
+    rounds.Rounds(settings.create(**options, max_evals=200), objective, 0).finish(
+        None, 1, never, lambda: None
+    )
+    rounds.Crew = Stopwatch
+    try:
+        run = rounds.Rounds(settings.create(**options), objective, 0, islands)
+        return timed(run.finish, None, 1, never, lambda: None)[1], batches
+    finally:
+        rounds.Crew = Crew
+
+
+def projected_seconds(total, batches, processors):
+    for batch in batches:
+        free = [0.0] * processors
+        for seconds, _ in batch:
+            heapq.heapreplace(free, free[0] + seconds)
+        total += max(free) + sum(
+            2 * MESSAGE_SECONDS + size * BYTE_SECONDS - seconds for seconds, size in batch
+        )
+    return total
+
+
+def projection():
+    table = Table(
+        ["scheme", "serial share", "kB a task", "efficiency at 8", "thesis", "at 64", "thesis"]
+    )
+    for scheme, name, thesis in (
+        ("ParUEGOf", "UEGOf", (0.96, 0.65)),
+        ("PMP_TLUEGO", "TLUEGO", (0.92, 0.57)),
+        ("FEMOEA-Paral", "FEMOEA", (2.50, 0.59)),
+    ):
+        alone, batches = recorded(name, 1)
+        runs = {
+            count: recorded(name, count) if name == "FEMOEA" else (alone, batches)
+            for count in (8, 64)
+        }
+        total, jobs = runs[8][0], [job for batch in runs[8][1] for job in batch]
+        eight, sixty_four = (
+            alone / count / projected_seconds(*run, count) for count, run in runs.items()
+        )
+        table.add(
+            scheme,
+            f"{1 - sum(job[0] for job in jobs) / total:.1%}",
+            np.mean([job[1] for job in jobs]) / 1000,
+            eight,
+            thesis[0],
+            sixty_four,
+            thesis[1],
+        )
+    return table

@@ -1,0 +1,125 @@
+"""One facility: the kernel, UEGO's speed, and its reliability."""
+
+import json
+import tempfile
+
+import numpy as np
+
+import locplugins as lp
+from benchmarks.brute_force import brute_force
+from benchmarks.table import Table, fastest, in_parallel, process, solve_process, timed
+from locplugins.io.problem_file import MURCIA
+
+KINDS = ["fixed", "linear", "affine", "bounded-linear", "exponential", "logit"]
+DECAYS = [{}, {}, {"decay": "exponential", "rate": 1.0}, {"exponent": 3}, {"exponent": 1}]
+
+
+def numpy_profit(problem, sites):
+    kernel = problem.objective.kernel
+    c, (b1, b2), cost = kernel.columns, kernel.weights, kernel.cost_parameters
+    x, y, quality = sites.T[..., None]
+    squared = b1 * (x - c["x"]) ** 2 + b2 * (y - c["y"]) ** 2
+    share = 1 - c["rival"] / (c["own"] + c["rival"] + c["gamma"] * quality / squared)
+    terms = kernel.income * c["floor"] * share - c["weight"] / (squared + c["phi1"])
+    return (
+        terms.sum(axis=1)
+        - np.exp(sites[:, 2] / cost["scale"] + cost["shift"])
+        + np.exp(cost["shift"])
+    )
+
+
+def kernel_times():
+    problem = lp.generate(10_000, 100)
+    sites = problem.objective.sample(np.random.default_rng(0), 512)
+    assert np.allclose(numpy_profit(problem, sites), problem.profit(sites), rtol=1e-10)
+    forms = {
+        "ours, values": lambda: problem.profit(sites),
+        "ours, with gradients": lambda: problem.objective.derivatives(sites, 1),
+        "ours, with Hessians": lambda: problem.objective.derivatives(sites, 2),
+        "NumPy broadcasting, values": lambda: numpy_profit(problem, sites),
+        "NumPy in blocks, values": lambda: [
+            numpy_profit(problem, part) for part in np.split(sites, 256)
+        ],
+    }
+    return {name: fastest(form, 7) / 512 / 10_000 * 1e9 for name, form in forms.items()}
+
+
+def kernel():
+    table, times = (
+        Table(["form", "ns", "times ours"]),
+        process("-m", "benchmarks.single", one_core=True)[0],
+    )
+    for name, nanoseconds in times.items():
+        table.add(name, nanoseconds, nanoseconds / times["ours, values"])
+    return table
+
+
+def warm_solve():
+    import pygmo as pg
+
+    table = Table(["market", "ours, s", "sade, s", "times faster", "sade's shortfall"])
+    for points, kind in ((50, "fixed"), (100, "exponential"), (200, "linear"), (200, "logit")):
+        problem = lp.generate(points, 10, expenditure=kind)
+        best = lp.solve(problem).best.profit
+        ours = float(np.median([timed(lp.solve, problem, seed=seed)[1] for seed in range(5)]))
+        algorithm = pg.algorithm(pg.sade(gen=599, ftol=0, xtol=0, seed=1))
+        population, theirs = timed(
+            algorithm.evolve, pg.population(problem.to_pygmo("repair"), 50, seed=1)
+        )
+        table.add(
+            f"{points} points, {kind}",
+            ours,
+            theirs,
+            theirs / ours,
+            f"{max(best + population.champion_f[0], 0):.1e}",
+        )
+    return table
+
+
+def whole_process():
+    table = Table(["market", "seconds", "MB"])
+    with tempfile.TemporaryDirectory() as cache:
+        for label in ("Murcia", "Murcia again, with the cache"):
+            table.add(label, *solve_process(MURCIA, cache=cache)[1:])
+    for points in (1000, 10_000, 30_000, 100_000):
+        table.add(
+            f"{points:,} points", *solve_process(lp.generate(points, 100, expenditure="linear"))[1:]
+        )
+    return table
+
+
+def shortfalls(kind, seed):
+    rng = np.random.default_rng(seed)
+    points, facilities = int(rng.choice([15, 50, 100, 200])), int(rng.choice([2, 5, 10]))
+    radius = "needle" if seed % 3 == 2 else "wide"
+    problem = lp.generate(
+        points,
+        facilities,
+        int(rng.integers(facilities + 1)),
+        expenditure=kind,
+        radius=radius,
+        seed=seed,
+        **DECAYS[seed % 5],
+    )
+    best = -brute_force(problem.objective, angles=60, grid=80, finalists=25)[0]
+    found = [lp.solve(problem, seed=run).best for run in range(3)]
+    return [
+        best - site.profit if problem.feasible([site.x, site.y, site.quality]) else np.inf
+        for site in found
+    ]
+
+
+def against_brute_force(markets=50):
+    table = Table(["expenditure", "markets", "runs that succeed", "largest shortfall"])
+    for number, kind in enumerate(KINDS):
+        gaps = np.array(
+            in_parallel(shortfalls, [(kind, 1000 * (number + 1) + seed) for seed in range(markets)])
+        )
+        table.add(
+            kind, markets, f"{(gaps <= 1e-6).sum()} of {gaps.size}", f"{max(gaps.max(), 0):.1e}"
+        )
+    return table
+
+
+if __name__ == "__main__":
+    print(json.dumps(kernel_times()))

@@ -1,0 +1,42 @@
+import ast
+
+import pytest
+
+from tests.helpers import ROOT, python
+
+# Each package may import itself and those in lower layers.
+LAYERS = [
+    ["core"],
+    ["problems", "algorithms"],
+    ["plugin", "pymoo", "io"],
+    ["pygmo"],
+    ["islands"],
+    ["solving"],
+    ["studies"],
+    ["cli"],
+]
+HEIGHT = {package: height for height, packages in enumerate(LAYERS) for package in packages}
+# `to_pygmo()` and `to_pymoo()` load their adapter when they are called.
+EXCEPTIONS = {("problems/problem.py", "pygmo"), ("problems/problem.py", "pymoo")}
+PACKAGE = ROOT / "locplugins"
+
+
+@pytest.mark.parametrize("package", [name for name in HEIGHT if name != "plugin"])
+def test_imports_run_one_way(package):
+    upward = {
+        (path.relative_to(PACKAGE).as_posix(), target)
+        for path in (PACKAGE / package).rglob("*.py")
+        for node in ast.walk(ast.parse(path.read_text("utf-8")))
+        if isinstance(node, ast.ImportFrom) and node.module.startswith("locplugins.")
+        if (target := node.module.split(".")[1]) != package and HEIGHT[target] >= HEIGHT[package]
+    }
+    assert upward <= EXCEPTIONS
+
+
+def test_importing_the_package_loads_nothing_heavy():
+    done = python(
+        "-c",
+        "import sys, locplugins, locplugins.cli.app; print({'jax', 'pandas', 'scipy'} & "
+        "set(sys.modules))",
+    )
+    assert done.stdout.strip() == "set()"
