@@ -16,6 +16,7 @@ from locplugins.algorithms.fronts.descent import settle
 from locplugins.algorithms.fronts.hypervolume import best_subset, thin
 from locplugins.algorithms.fronts.improving import improve, slide
 from locplugins.algorithms.fronts.ranking import hausdorff, most_preferable
+from locplugins.algorithms.fronts.recombination import OPERATORS, generations
 from locplugins.algorithms.fronts.selection import by_hypervolume, front_of, select
 from locplugins.algorithms.space import Space
 from locplugins.algorithms.species import Species
@@ -112,7 +113,7 @@ class FEMOEA(Algorithm[FEMOEAState]):
             points, evaluator.values(points), space.diameter
         )
         if self.seeding and objective.has_starts:
-            count = int(min(800, evaluator.remaining / 60 + 1))
+            count = int(min(1000, evaluator.remaining / 60 + 1))
             points = objective.starts(evaluator.within(0.5 * evaluator.remaining), rng, count)
             seeds = select(
                 Species.new(points, evaluator.values(points), space.diameter / 30),
@@ -133,7 +134,7 @@ class FEMOEA(Algorithm[FEMOEAState]):
             stopped="levels" * (self._levels(objective) == 1),
             population=self._survivors(species, objective),
             external=self._archive(species, objective),
-            credit=np.ones(len(breeding.OPERATORS)),
+            credit=np.ones(len(OPERATORS)),
         )
 
     def step(
@@ -267,12 +268,15 @@ class FEMOEA(Algorithm[FEMOEAState]):
             improved = self._improve(evaluator, rng, space, external[ours], external)[0]
             external = front_of(improved + external[~ours], objective)
         elif objective.n_objectives == 2:
-            count = min(
-                6 * max(self.pop_size, 50) / state.parts,
-                evaluator.remaining,
-            )
+            count = min(6 * max(self.pop_size, 50) / state.parts, 0.7 * evaluator.remaining)
             filling = breeding.into_gaps(evaluator, rng, external, radius, math.ceil(count) or 1)
             external = self._archive(external + filling, objective)
+        if not thesis and len(external):
+            guesses = breeding.guesses(part(0.2), rng, external, radius, len(population) // 3 + 1)
+            external = self._archive(
+                Species.join([external, *self._improve(evaluator, rng, space, guesses, external)]),
+                objective,
+            )
         return replace(state, population=population, external=external)
 
     def _generations(
@@ -284,7 +288,7 @@ class FEMOEA(Algorithm[FEMOEAState]):
         radius: float,
     ) -> FEMOEAState:
         """Recombine and select until the level's budget is spent. Operators earn their turns."""
-        objective, population, credit = evaluator.objective, state.population, state.credit
+        objective, population = evaluator.objective, state.population
         born = [state.external]
         if objective.order:
             chosen = population[rng.permutation(len(population))[: len(population) // 8 + 1]]
@@ -294,33 +298,12 @@ class FEMOEA(Algorithm[FEMOEAState]):
                 )[0]
             )
             population = self._survivors(population + born[-1], objective)
-        while not evaluator.exhausted:
-            odds = 0.3 / len(credit) + 0.7 * credit / credit.sum()
-            operator = rng.choice(
-                len(credit),
-                int(min(max(len(population) // 2, 10), evaluator.remaining + 1)),
-                p=odds,
-            )
-            points = breeding.recombine(objective, rng, population, operator)
-            # The radius stands in for the operator, so that survivors can be traced to it.
-            children = Species.new(points, evaluator.values(points), -1.0 - operator)
-            population = self._survivors(population + children, objective)
-            survived = np.bincount(
-                (-1 - population.radii[population.radii < 0]).astype(int), minlength=len(credit)
-            )
-            credit = 0.9 * credit + 0.1 * (survived + 0.01) / (
-                np.bincount(operator, minlength=len(credit)) + 1
-            )
-            population = replace(
-                population, radii=np.where(population.radii < 0, radius, population.radii)
-            )
-            born.append(Species.new(children.centres, children.fitness, radius))
-        return replace(
-            state,
-            population=population,
-            external=self._archive(Species.join(born), objective),
-            credit=credit,
+        survivors = partial(self._survivors, objective=objective)
+        population, children, credit = generations(
+            evaluator, rng, population, state.credit, radius, survivors
         )
+        external = self._archive(Species.join([*born, *children]), objective)
+        return replace(state, population=population, external=external, credit=credit)
 
     def _improve(
         self,

@@ -74,7 +74,11 @@ class GridSearch(Baseline):
 
     def _grid(self, objective: Objective) -> tuple[list[int], Array]:
         widths = objective.upper - objective.lower
-        steps = widths / [20, 20, 7] if self.spacing is None else self.spacing * (widths > 0)
+        steps = (
+            widths / [20, 20, 7]
+            if self.spacing is None
+            else np.where(widths > 0, self.spacing, 0.0)
+        )
         shape = [
             int(width / step + 1e-9) + 1 if step else 1
             for width, step in zip(widths, steps, strict=True)

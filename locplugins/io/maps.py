@@ -20,7 +20,7 @@ from locplugins.problems.problem import Problem
 SURFACE_TERMS = 1.5e8
 _SHADES = LinearSegmentedColormap.from_list("profit", ["#f9f9f4", "#fdf0b8", "#fbc972", "#ef8f4a"])
 _HALO = [patheffects.withStroke(linewidth=2.5, foreground="white")]
-_BARRED = {"facecolor": "#d5dbe0", "edgecolor": "#8d979f", "linewidth": 0.5}
+_BARRED: dict[str, Any] = {"facecolor": "#d5dbe0", "edgecolor": "#8d979f", "linewidth": 0.5}
 _CHAINS = tuple(zip("s^Dv", (PALETTE[0], PALETTE[3], PALETTE[2], PALETTE[5]), strict=True))
 _OURS = "#b3001b"
 

@@ -15,7 +15,7 @@ from locplugins.problems.problem import Problem
 
 def overview(result: Result) -> Figure:
     figure = blank_figure((12, 9.2))
-    top, bottom = figure.subfigures(2, 1, height_ratios=(1.55, 1))
+    top, bottom = figure.subfigures(2, 1, squeeze=False, height_ratios=(1.55, 1)).flat
     _maps(top, result)
     _charts(bottom, result)
     return figure

@@ -47,7 +47,7 @@ def report(result: Result, standalone: bool = True) -> str:
         charts=base64.b64encode(png(plots.charts(result))).decode(),
         sites=wording.sites_table(result, 10),
         gains=wording.gains_table(result) if len(result.candidates) > 1 else None,
-        follower=wording.site_rows("The follower", result.problem, replies) if replies else None,  # type: ignore[arg-type]
+        follower=wording.site_rows("The follower", result.problem, replies) if replies else None,
         stores=wording.stores_table(result, 40),
         assumptions=list(_assumptions(result.problem)),
     )

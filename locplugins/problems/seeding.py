@@ -39,7 +39,9 @@ def promising_sites(
     several = objective.n_objectives > 1
     levels = quality_levels(objective.lower[2], objective.upper[2], 7 if several else 4)
     positions = area.landmarks(
-        int(np.clip(2400 // size, 4, 16)), int(np.clip(size, 400, 20_000)), rng.random()
+        int(np.clip(2400 // size, 4, 16)),
+        int(np.clip(size, 1000 if several else 400, 20_000)),
+        rng.random(),
     )
     if len(positions) * len(levels) * size > EXACT_TERMS and len(positions) > SHORTLIST:
         rough = screen(evaluator.within(evaluator.remaining / 2), positions, levels)
@@ -51,7 +53,7 @@ def promising_sites(
     positions = positions[rng.permutation(len(positions))[:affordable]]
 
     scores = _scores(_values(evaluator, positions, levels))
-    wanted = int(min(400, evaluator.remaining / FRONT_LEVELS + 1)) if several else 4 * count
+    wanted = int(min(500, evaluator.remaining / FRONT_LEVELS + 1)) if several else 4 * count
     keep = _pick(scores.min(axis=1), positions * area.stretch, wanted)
     if several:
         return _along_the_front(evaluator, positions[keep], area, count)
@@ -106,13 +108,18 @@ def _along_the_front(evaluator: Evaluator, positions: Array, area: Area, count: 
     levels = quality_levels(
         evaluator.objective.lower[2], evaluator.objective.upper[2], FRONT_LEVELS
     )
-    scores, each = _scores(_values(evaluator, positions, levels)), max(count // len(levels), 1)
-    return np.vstack(
-        [
-            np.insert(positions[_pick(column, positions * area.stretch, each)], 2, level, axis=1)
-            for level, column in zip(levels, scores.T, strict=True)
-        ]
-    )[:count]
+    scores = _scores(_values(evaluator, positions, levels))
+    # Whole pieces of a front run through the plane at the highest or the lowest quality.
+    shares = np.ones(len(levels))
+    shares[[0, -1]] = 4, 16
+    counts = np.maximum(count * shares // shares.sum(), 1).astype(int)
+    chosen = [
+        positions[_pick(column, positions * area.stretch, most)]
+        for column, most in zip(scores.T, counts, strict=True)
+    ]
+    return np.column_stack([np.vstack(chosen), np.repeat(levels, [len(part) for part in chosen])])[
+        ::-1
+    ][:count]
 
 
 def _values(evaluator: Evaluator, positions: Array, qualities: Array) -> Array:

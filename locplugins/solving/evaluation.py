@@ -40,9 +40,8 @@ def evaluate(problem: Problem, candidates: Any, **file_options: str | None) -> R
         name or str(row) for row, name in enumerate(table.labels("name") or [""] * len(points), 1)
     ]
     # A site that was printed and typed in again may be a rounding error over a rim.
-    feasible = (
-        np.abs(problem.repair(points) - points) <= 1e-9 * (np.abs(points) + upper - lower)
-    ).all(axis=1)
+    near = np.abs(problem.repair(points) - points) <= 1e-9 * (np.abs(points) + upper - lower)
+    feasible = np.asarray(near.all(axis=1))
 
     objective, answers = problem.objective, None
     if isinstance(objective, Bilevel):

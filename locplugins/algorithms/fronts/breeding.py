@@ -1,4 +1,4 @@
-"""New species: along segments as in the thesis, into the gaps of a front, and by recombination."""
+"""New species: along segments as in the thesis, and into the gaps of a front."""
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -6,7 +6,7 @@ from scipy.spatial import KDTree
 from locplugins.algorithms.fronts.improving import improves
 from locplugins.algorithms.space import Space
 from locplugins.algorithms.species import Species
-from locplugins.core.arrays import Array, length
+from locplugins.core.arrays import Index, length
 from locplugins.core.dominance import extent
 from locplugins.core.evaluator import Evaluator
 from locplugins.core.objective import Objective
@@ -60,15 +60,10 @@ def into_gaps(
     left, right = front.centres[gap], front.centres[gap + 1]
     points = left + rng.uniform(0.1, 0.9, (count, 1)) * (right - left)
 
-    widths = np.maximum(objective.upper - objective.lower, 1e-300)
-    moves = length(np.diff(front.centres, axis=0) / widths)
-    jumps = np.argsort(-moves)[: max(count // 160, 1)]
     ends, inward = (
-        np.concatenate([jumps, jumps + 1, [0, len(moves)]]),
-        np.concatenate([-1 + 0 * jumps, 1 + 0 * jumps, [1, -1]]),
+        np.repeat(part, 8) for part in _piece_ends(objective, front, max(count // 160, 1))
     )
-    ends, inward = np.repeat(ends, 8), np.repeat(inward, 8)
-    behind = np.clip(ends + inward * rng.integers(1, 6, len(ends)), 0, len(moves))
+    behind = np.clip(ends + inward * rng.integers(1, 6, len(ends)), 0, len(front) - 1)
     beyond = front.centres[ends] + 10 ** rng.uniform(-1.5, 0.5, (len(ends), 1)) * (
         front.centres[ends] - front.centres[behind]
     )
@@ -76,59 +71,35 @@ def into_gaps(
     return Species.new(points, evaluator.values(points), radius)
 
 
-OPERATORS = ("crossover", "difference", "neighbours")
+def guesses(
+    evaluator: Evaluator, rng: np.random.Generator, front: Species, radius: float, count: int
+) -> Species:
+    """Points that are worth settling: some of the front's own, and some beside the ends of its
+    pieces.
+
+    A point that was put between two pieces is only a guess, and a piece of one point cannot be
+    carried on by a line through two.
+    """
+    objective = evaluator.objective
+    steps = length(np.diff(front.fitness / extent(front.fitness)[1], axis=0))
+    room = np.cumsum(np.minimum(np.append(steps, 0) + np.append(0, steps), 0.05) + 1e-12)
+    own = front[
+        np.unique(np.searchsorted(room, (np.arange(count) + rng.random(count)) / count * room[-1]))
+    ]
+    points = front.centres[rng.choice(_piece_ends(objective, front, 8)[0], count)]
+    axis = rng.integers(objective.dimension, size=count)
+    sizes = rng.choice([-1, 1], count) * 10 ** rng.uniform(-2.7, -1.2, count)
+    points[np.arange(count), axis] += sizes * (objective.upper - objective.lower)[axis]
+    points = objective.repair(points)
+    beside = Species.new(points, evaluator.values(points), radius)
+    return own + beside[np.isfinite(beside.fitness).all(axis=1)]
 
 
-def recombine(
-    objective: Objective, rng: np.random.Generator, parents: Species, operator: Array
-) -> Array:
-    """A child for each entry of `operator`, an index into `OPERATORS`, with polynomial mutation."""
-    from pymoo.operators.crossover.sbx import cross_sbx
-    from pymoo.operators.mutation.pm import mut_pm
-
-    count, size = len(operator), objective.dimension
-    lower, upper = objective.lower, objective.upper
-    base, mate, other = rng.integers(len(parents), size=(3, count))
-    values = parents.fitness[:, : objective.n_objectives]
-    values = values / extent(values)[1]
-    nearby = KDTree(values).query(values[base], list(range(1, min(10, len(parents)) + 1)))[1]
-    near_mate, near_other = np.take_along_axis(
-        nearby, rng.integers(nearby.shape[1], size=(count, 2)), axis=1
-    ).T
-    points, ones = parents.centres, np.ones((count, 1))
-
-    crossed = cross_sbx(
-        np.stack([points[base], points[mate]]),
-        lower,
-        upper,
-        15 * ones,
-        0.5 * ones,
-        0.5 * ones,
-        random_state=rng,
-    )[0]
-    touched = (rng.random((count, size)) < 0.2) | (
-        np.arange(size) == rng.integers(size, size=(count, 1))
+def _piece_ends(objective: Objective, front: Species, jumps: int) -> tuple[Index, Index]:
+    """The rows at the front's ends and beside its longest jumps, and which way their pieces lie."""
+    moves = length(
+        np.diff(front.centres, axis=0) / np.maximum(objective.upper - objective.lower, 1e-300)
     )
-    differed = np.where(
-        touched,
-        points[other]
-        + rng.choice([0.5, 1.0], (count, 1)) * (points[mate] - points[rng.permutation(base)]),
-        points[base],
-    )
-    shifted = points[base] + rng.uniform(0.2, 1, (count, 1)) * (
-        points[near_mate] - points[near_other]
-    )
-    children = np.clip(np.choose(operator[:, None], [crossed, differed, shifted]), lower, upper)
-
-    mutated = mut_pm(
-        children,
-        lower,
-        upper,
-        np.full(count, 20.0),
-        np.full(count, min(0.5, 1 / size)),
-        False,
-        random_state=rng,
-    )
-    untouched = (children == points[base]).all(axis=1)
-    mutate = untouched | (rng.random(count) < np.array([0.9, 0.3, 0.3])[operator])
-    return objective.repair(np.where(mutate[:, None], mutated, children))
+    before = np.argsort(-moves)[:jumps]
+    lasts, firsts = np.append(before, len(moves)), np.append(before + 1, 0)
+    return np.concatenate([lasts, firsts]), np.repeat([-1, 1], len(lasts))

@@ -10,7 +10,7 @@ ACTIVE = 1e-3  # a constraint this near, as a fraction of the box, bends the dir
 
 def coordinate_directions(jacobian: Array) -> Array:
     """For each variable, the sign of the move that lowers all objectives, or zero."""
-    return (jacobian < 0).all(axis=1) * 1.0 - (jacobian > 0).all(axis=1)
+    return np.subtract((jacobian < 0).all(axis=1), (jacobian > 0).all(axis=1), dtype=float)
 
 
 def interior_directions(jacobian: Array) -> Array:

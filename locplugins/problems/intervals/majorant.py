@@ -50,10 +50,11 @@ def majorant(
         [centres, halves]
         + ([] if contender is None else [np.broadcast_to(contender, centres.shape)])
     )
-    signs = tuple(
-        int(np.min(values) >= 0)
-        for values in (*kernel.columns.values(), *kernel.cost_parameters.values())
-    )
+    lowest = [
+        *(column.min() for column in kernel.columns.values()),
+        *kernel.cost_parameters.values(),
+    ]
+    signs = tuple(int(value >= 0) for value in lowest)
     sums = kernel.run(partial(_compiled, signs), goals, rows, len(Majorant._fields))
     return Majorant(*sums.transpose(2, 0, 1))
 

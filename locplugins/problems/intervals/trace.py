@@ -211,7 +211,7 @@ def _select(test: Any, *cases: Any, **_: Any) -> Enclosed:
     every = [
         Enclosed(case.value, dict.fromkeys(VARIABLES, ZERO) | case.slopes) for case in (yes, no)
     ]
-    return _switch(test, *every, value, continuous=False)
+    return _switch(test, every[0], every[1], value, continuous=False)
 
 
 def _convert(x: Any, *, new_dtype: Any, **_: Any) -> Any:

@@ -1,0 +1,100 @@
+"""Generations of recombination and selection, for objectives without Hessians."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from locplugins.algorithms.species import Species
+from locplugins.core.arrays import Array, Index
+from locplugins.core.dominance import extent
+from locplugins.core.evaluator import Evaluator
+from locplugins.core.objective import Objective
+
+OPERATORS = ("crossover", "difference", "neighbours")
+
+
+def generations(
+    evaluator: Evaluator,
+    rng: np.random.Generator,
+    population: Species,
+    credit: Array,
+    radius: float,
+    survivors: Callable[[Species], Species],
+) -> tuple[Species, list[Species], Array]:
+    """Spend the budget. Gives the population, all the children, and how well each operator has
+    done.
+    """
+    born = []
+    while not evaluator.exhausted:
+        odds = 0.3 / len(credit) + 0.7 * credit / credit.sum()
+        operator = rng.choice(
+            len(credit), int(min(max(len(population) // 2, 10), evaluator.remaining + 1)), p=odds
+        )
+        points = recombine(evaluator.objective, rng, population, operator)
+        born.append(Species.new(points, evaluator.values(points), radius))
+        # A negative radius stands in for the operator, so that survivors can be traced to it.
+        population = survivors(population + replace(born[-1], radii=(-1 - operator).astype(float)))
+        new = population.radii < 0
+        survived = np.bincount((-1 - population.radii[new]).astype(int), minlength=len(credit))
+        credit = 0.9 * credit + 0.1 * (survived + 0.01) / (
+            np.bincount(operator, minlength=len(credit)) + 1
+        )
+        population = replace(population, radii=np.where(new, radius, population.radii))
+    return population, born, credit
+
+
+def recombine(
+    objective: Objective, rng: np.random.Generator, parents: Species, operator: Index
+) -> Array:
+    """A child for each entry of `operator`, an index into `OPERATORS`, with polynomial mutation."""
+    from pymoo.operators.crossover.sbx import cross_sbx
+    from pymoo.operators.mutation.pm import mut_pm
+
+    count, size = len(operator), objective.dimension
+    lower, upper = objective.lower, objective.upper
+    base, mate, other = rng.integers(len(parents), size=(3, count))
+    values = parents.fitness[:, : objective.n_objectives]
+    values = values / extent(values)[1]
+    nearby = KDTree(values).query(values[base], list(range(1, min(10, len(parents)) + 1)))[1]
+    near_mate, near_other = np.take_along_axis(
+        nearby, rng.integers(nearby.shape[1], size=(count, 2)), axis=1
+    ).T
+    points, ones = parents.centres, np.ones((count, 1))
+
+    crossed = cross_sbx(
+        np.stack([points[base], points[mate]]),
+        lower,
+        upper,
+        15 * ones,
+        0.5 * ones,
+        0.5 * ones,
+        random_state=rng,
+    )[0]
+    touched = (rng.random((count, size)) < 0.2) | (
+        np.arange(size) == rng.integers(size, size=(count, 1))
+    )
+    differed = np.where(
+        touched,
+        points[other]
+        + rng.choice([0.5, 1.0], (count, 1)) * (points[mate] - points[rng.permutation(base)]),
+        points[base],
+    )
+    shifted = points[base] + rng.uniform(0.2, 1, (count, 1)) * (
+        points[near_mate] - points[near_other]
+    )
+    children = np.clip(np.choose(operator[:, None], [crossed, differed, shifted]), lower, upper)
+
+    mutated = mut_pm(
+        children,
+        lower,
+        upper,
+        np.full(count, 20.0),
+        np.full(count, min(0.5, 1 / size)),
+        False,
+        random_state=rng,
+    )
+    untouched = (children == points[base]).all(axis=1)
+    mutate = untouched | (rng.random(count) < np.array([0.9, 0.3, 0.3])[operator])
+    return objective.repair(np.where(mutate[:, None], mutated, children))
