@@ -94,6 +94,19 @@ WAYS = {
     "title": lambda rows: text([["Market survey; 2026, final"], [], *rows]),
     "blank rows": lambda rows: text([rows[0], [], rows[1], [""] * 4, *rows[2:], [" "], []]),
     "note below": lambda rows: text([*rows, [], ["Source: census"]]),
+    "blank total": lambda rows: text([*rows, ["Total", "", "", 5]]),
+    "summed total": lambda rows: text(
+        [
+            *rows,
+            [
+                "TOTAL",
+                *(
+                    sum(c[1:]) if not isinstance(c[1], str) else ""
+                    for c in list(zip(*rows, strict=True))[1:]
+                ),
+            ],
+        ]
+    ),
     "spaces": lambda rows: text([[f" {cell} " for cell in row] for row in rows]),
     "capitals": lambda rows: text([[cell.upper() for cell in rows[0]], *rows[1:]]).replace(
         "Peña", "PEÑA"
@@ -165,6 +178,11 @@ def test_an_ambiguous_number_is_asked_about(towns, tmp_path):
     assert weights == {1.234, 1234}
 
 
+def test_a_store_may_be_called_total(tmp_path):
+    stores = text([[*row, ""] for row in STORES]).replace("B,", "Total,")
+    assert load(tmp_path, stores=stores).market.facility_names == ("A", "Total")
+
+
 def test_three_decimals_in_an_ordinary_csv_are_decimals(tmp_path):
     assert (
         load(
@@ -200,6 +218,10 @@ def in_metres(rows):
         ({"towns": with_cell(TOWNS, 1, 3, -5)}, "row 3, column 'weight': is -5.0"),
         ({"towns": with_cell(TOWNS, 2, 1, "-1,275")}, "row 4, column 'lon'"),
         ({"towns": text(TOWNS[:1])}, "no rows"),
+        (
+            {"towns": text(TOWNS).encode().replace(b"Ulea", b"Ul\xe9a")},
+            "line 4: is not valid UTF-8",
+        ),
         ({"towns": "\n"}, "is empty"),
         ({"towns": b"\x89PNG\x00\x01\x02" * 99}, "towns"),
         ({"towns": b"PK\x03\x04 cut short"}, "cannot be opened as a workbook"),

@@ -1,5 +1,6 @@
 """Starting points for a leader: thousands screened against a cheap follower, the best confirmed."""
 
+from functools import partial
 from typing import cast
 
 import numpy as np
@@ -10,7 +11,7 @@ from locplugins.algorithms.space import Space
 from locplugins.algorithms.species import Species, leaders
 from locplugins.core.arrays import Array
 from locplugins.core.bilevel import Planar
-from locplugins.core.evaluator import Evaluator, Task
+from locplugins.core.evaluator import Evaluator
 
 POSITIONS = 1200
 QUALITIES = 7
@@ -37,17 +38,15 @@ def leader_seeds(
     sites = sites[: int(min(len(sites), evaluator.remaining * 0.5)) + 1]
 
     pilots = sites[(rng.random(min(PILOTS, len(sites) // 8 + 1)) ** 2 * len(sites)).astype(int)]
-    pools = np.concatenate([pool for _, pool in evaluator.spread(_pilot, pilots, rng, cost=1)])
+    pools = confirm(evaluator, pilots)[1]
     known = pools.transpose(1, 0, 2).reshape(-1, pools.shape[2])
     theirs = Space.of(objective.follower, scaled=True)
     repertoire = known[
         leaders(theirs.coordinates(known), theirs.diameter / 60) == np.arange(len(known))
     ][:REPERTOIRE]
 
-    pieces = np.array_split(sites, max(len(sites) // objective.task_rows // 8, 1))
-    share = evaluator.remaining / len(pieces)
     rough = np.concatenate(
-        evaluator.perform([Task(_screen, (piece, repertoire), share) for piece in pieces])
+        evaluator.in_pieces(partial(_screen, repertoire=repertoire), 4 * objective.task_rows, sites)
     )
     chosen = []
     for scores, share in zip(rough.T, (1, 0.3, 0.3), strict=True):
@@ -63,10 +62,6 @@ def leader_seeds(
         seeds[hopeful]
         + seeds[~hopeful].best_first(objective)[: max(count - hopeful.sum(), count // 2)]
     )
-
-
-def _pilot(evaluator: Evaluator, points: Array, rng: np.random.Generator) -> tuple[Array, Array]:
-    return confirm(evaluator, points)
 
 
 def _screen(evaluator: Evaluator, sites: Array, repertoire: Array) -> Array:

@@ -85,8 +85,9 @@ class TLUEGO(LeaderAlgorithm[UEGOState], UEGO):
         return sass_wlmv if self.local_search == "thesis" else super()._search(objective, record)
 
     def _search_cost(self, objective: Objective) -> float:
-        # Tracking narrows its species down as it goes, and so wants many of them at once.
-        return 0.5 if self.local_search == "auto" else 3
+        # Tracking narrows its species down as it goes, so it takes them all and hands out its own
+        # work.
+        return 1e-9 if self.local_search == "auto" else 3
 
     def _fuse_distance(self, radius: float) -> float:
         return 2 * radius

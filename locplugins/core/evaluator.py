@@ -96,15 +96,13 @@ class Evaluator:
         return count
 
     def values(self, points: Array, rows: Index | None = None) -> Array:
-        size = self.objective.task_rows
-        if rows is None and len(points) > size:
-            wanted = int(min(len(points), self.remaining))
-            pieces = [points[at : min(at + size, wanted)] for at in range(0, wanted, size)]
-            done = self.perform([Task(Evaluator.values, (p,), len(p)) for p in pieces])
-            return np.concatenate(
-                [*done, np.full((len(points) - wanted, self.objective.width), np.inf)]
-            )
-        return self.derivatives(points, 0, rows)[0]
+        if rows is not None:
+            return self.derivatives(points, 0, rows)[0]
+        wanted = int(min(len(points), self.remaining))
+        done = self.in_pieces(_values, self.objective.task_rows // 4, points[:wanted])
+        return np.concatenate(
+            [*done, np.full((len(points) - wanted, self.objective.width), np.inf)]
+        )
 
     def derivatives(
         self, points: Array, order: int, rows: Index | None = None
@@ -141,6 +139,22 @@ class Evaluator:
             self.counts.add(counts)
         return [outcome for outcome, _ in done]
 
+    def in_pieces(self, work: Callable[..., Outcome], size: int, *columns: Array) -> list[Outcome]:
+        """`work(evaluator, *columns)` on runs of `size` rows, each with a budget of one for a
+        row.
+        """
+        size, total, budget = max(size, 1), len(columns[0]), self.remaining
+        return self.perform(
+            [
+                Task(
+                    work,
+                    tuple(column[at : at + size] for column in columns),
+                    max(min(size, budget - at), 0),
+                )
+                for at in range(0, total, size)
+            ]
+        )
+
     def spread(
         self,
         work: Callable[..., Outcome],
@@ -162,9 +176,16 @@ class Evaluator:
             pieces = min(pieces + pieces % 2, total)
         budget = self.remaining
         seeds = rng.integers(1 << 63, size=pieces)
+        if pieces == 1:
+            # The one piece may then hand out work of its own.
+            return [work(self, rows, np.random.default_rng(seeds[0]), *arguments)]
         tasks = []
         for first, seed in enumerate(seeds):
             part = rows[first::pieces]
-            share = budget if pieces == 1 or math.isinf(budget) else budget * len(part) // total
+            share = budget if math.isinf(budget) else budget * len(part) // total
             tasks.append(Task(work, (part, np.random.default_rng(seed), *arguments), share))
         return self.perform(tasks)
+
+
+def _values(evaluator: Evaluator, points: Array) -> Array:
+    return evaluator.derivatives(points, 0)[0]

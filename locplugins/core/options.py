@@ -13,7 +13,7 @@ def reject_unknown(given: Iterable[str], known: Iterable[str], what: str) -> Non
     choices = sorted(known)
     for name in given:
         if name not in choices:
-            nearest = difflib.get_close_matches(str(name), choices, n=1, cutoff=0.5)
+            nearest = difflib.get_close_matches(str(name).casefold(), choices, n=1, cutoff=0.5)
             hint = f"Did you mean {nearest[0]!r}? " if nearest else ""
             raise InputError(
                 f"Unknown {what} {name!r}. {hint}Known: {', '.join(choices) or 'none'}."

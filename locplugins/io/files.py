@@ -48,10 +48,13 @@ def decode(
     except LookupError as error:
         raise InputError(f'Unknown encoding {encoding!r}. Try one such as "cp1252".') from error
     except UnicodeDecodeError as error:
-        if encoding is not None:
+        # Accented letters of a code page almost never form valid UTF-8 by chance.
+        readable = data.decode("utf-8", "replace")
+        damaged = sum(not c.isascii() for c in readable) > 2 * readable.count("\ufffd")
+        if encoding is not None or damaged:
             line = data.count(b"\n", 0, error.start) + 1
             raise InputError(
-                f"{path}, line {line}: is not valid {encoding}. Save it as UTF-8."
+                f"{path}, line {line}: is not valid {encoding or 'UTF-8'}. Save it as UTF-8."
             ) from error
     page = _code_page(data, [word.casefold() for word in expected if not word.isascii()])
     if page is None:

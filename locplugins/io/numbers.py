@@ -1,6 +1,7 @@
 """Numbers as people write them: decimal commas, thousands separators, typographic signs."""
 
 import re
+import unicodedata
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -51,7 +52,7 @@ def _clean(cell: Any) -> Any:
     cell = cell.strip()
     if cell.isascii() and " " not in cell and "'" not in cell:
         return cell
-    return _SPACED.sub("", cell.translate(_SIGNS).lstrip("'"))
+    return _SPACED.sub("", unicodedata.normalize("NFKC", cell).translate(_SIGNS).lstrip("'"))
 
 
 def _mark_shown(name: str, column: list[Any]) -> str | None:

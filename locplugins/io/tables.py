@@ -1,8 +1,10 @@
 """Tables as people save them, as checked columns whose errors name the file, row and column."""
 
+import math
 import re
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -51,7 +53,7 @@ def read_table(
             and (found := headers.candidates(header, [], {name: theirs}))
         ):
             where[name] = found[name][0]
-    rows, numbers = _body(path, cells)
+    rows, numbers = _body(path, cells, [at for name, at in where.items() if name not in text])
     if not rows:
         raise InputError(f"{path} is empty: it has a header but no rows.")
     origin = Origin(
@@ -68,7 +70,7 @@ def read_table(
     return Columns(data, origin)
 
 
-def _body(path: Path, cells: Sheet) -> tuple[list[Any], list[int]]:
+def _body(path: Path, cells: Sheet, numeric: list[int]) -> tuple[list[Any], list[int]]:
     """The rows below the header, without blank ones, comments and a closing note."""
     header = cells.rows[cells.header]
     named = [at for at, cell in enumerate(header) if label(cell)]
@@ -93,7 +95,9 @@ def _body(path: Path, cells: Sheet) -> tuple[list[Any], list[int]]:
             )
         rows.append(row)
         numbers.append(number)
-    while len(rows) > 1 and len(named) > 1 and _is_note(rows[-1], numbers[-1] - numbers[-2] > 1):
+    while (
+        len(rows) > 1 and len(named) > 1 and _is_note(rows, numbers[-1] - numbers[-2] > 1, numeric)
+    ):
         note = " ".join(label(cell) for cell in rows.pop() if label(cell))
         warnings.warn(
             f"{path.name}, row {numbers.pop()}: skipped as a note: {note[:60]!r}.",
@@ -103,9 +107,24 @@ def _body(path: Path, cells: Sheet) -> tuple[list[Any], list[int]]:
     return rows, numbers
 
 
-def _is_note(row: Sequence[Any], set_apart: bool) -> bool:
-    filled = [label(cell) for cell in row if label(cell)]
+def _is_note(rows: list[Any], set_apart: bool, numeric: list[int]) -> bool:
+    """Whether the last row is a remark or a total. A store may well be called Total."""
+    filled = [label(cell) for cell in rows[-1] if label(cell)]
     if re.fullmatch(r"(grand )?(totals?|sum):?", filled[0], re.IGNORECASE):
-        return len(filled) < len(row)
+        return any(
+            _is_blank_or_sum([label(row[at]) if at < len(row) else "" for row in rows])
+            for at in numeric
+        )
     is_text = len(filled) == 1 and re.search(r"[^\W\d]{2}", filled[0]) is not None
     return is_text and (set_apart or ":" in filled[0])
+
+
+def _is_blank_or_sum(cells: list[str]) -> bool:
+    for mark in ".,":
+        with suppress(ValueError):
+            *parts, last = (
+                float(re.sub(rf"[^\d{mark}-]", "", cell).replace(mark, ".")) for cell in cells
+            )
+            if len(parts) > 1 and last and math.isclose(sum(parts), last, rel_tol=1e-5):
+                return True
+    return not re.search(r"\d", cells[-1])

@@ -21,7 +21,7 @@ class LeaderObjective(Bilevel):
         self.lower, self.upper, self.metric = leader.lower, leader.upper, leader.metric
         if leader.kernel.income and follower.kernel.income:
             self.exchange_rate = leader.kernel.income / follower.kernel.income
-        self.task_rows = max(min(128, 12_000 // len(leader.kernel)), 4)
+        self.task_rows = max(min(512, 25_000 // len(leader.kernel)), 8)
 
     def facing(self, leaders: Array) -> SiteObjective:
         return self.follower.against(leaders)

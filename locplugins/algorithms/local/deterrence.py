@@ -7,13 +7,41 @@ better for the follower than each of its other local optima.
 import numpy as np
 
 from locplugins.algorithms import followers
+from locplugins.algorithms.local.leader import bilevel_of
 from locplugins.algorithms.local.newton import all_walls
+from locplugins.algorithms.local.slsqp import constrained_descent
+from locplugins.algorithms.species import Species
 from locplugins.core.arrays import Array, dot, length
 from locplugins.core.bilevel import TIE, Bilevel
+from locplugins.core.evaluator import Evaluator
 from locplugins.core.objective import Objective
 
 # The answer must win by more than a tie, which would go against the leader.
 MARGIN = 4 * TIE
+
+
+def follow_edge(
+    evaluator: Evaluator, start: Array, pool: Array, price: float
+) -> tuple[Array, float, bool] | None:
+    """The best leader near `start`, its value, and whether the search converged. None if there is
+    none.
+
+    The answer to keep is the first of `pool` or, at a finite price, the one most worth a bribe.
+    """
+    objective, starts = bilevel_of(evaluator), start[None]
+    if np.isfinite(price):
+        replies = followers.refine(objective, starts, pool[None], grace=10)
+        pool = replies.points[
+            0, np.argsort(objective.bribes(starts, replies, np.array([price]))[0])
+        ]
+    local = Deterring(objective, start, pool)
+    steering = Evaluator(local, evaluator.limit, evaluator.counts, halt=evaluator.halt)
+    found = constrained_descent(
+        steering, Species.new(starts, steering.values(starts), 0.0), iterations=20, tolerance=1e-10
+    )
+    if local.violation(found.fitness)[0] > 0:
+        return None
+    return objective.repair(local.sites(found.centres))[0], found.fitness[0, 0], found.settled[0]
 
 
 class Deterring(Objective):

@@ -27,6 +27,19 @@ def bilevel_of(evaluator: Evaluator) -> Bilevel:
 
 def confirm(evaluator: Evaluator, points: Array, hints: Array | None = None) -> tuple[Array, Array]:
     """The leaders' true values, and the follower's local optima with its answer first."""
+    objective = bilevel_of(evaluator)
+    if not len(points):
+        return np.empty(0), np.empty((0, followers.REPLIES, objective.follower.dimension))
+    columns = (points,) if hints is None else (points, hints)
+    values, pools = zip(
+        *evaluator.in_pieces(_confirm, objective.task_rows // 4, *columns), strict=True
+    )
+    return np.concatenate(values), np.concatenate(pools)
+
+
+def _confirm(
+    evaluator: Evaluator, points: Array, hints: Array | None = None
+) -> tuple[Array, Array]:
     objective, count = bilevel_of(evaluator), evaluator.afford(len(points))
     values = np.full(len(points), np.inf)
     pools = (

@@ -10,15 +10,14 @@ import numpy as np
 
 from locplugins.algorithms import followers
 from locplugins.algorithms.local.cmaes import cmaes
-from locplugins.algorithms.local.deterrence import MARGIN, Deterring
+from locplugins.algorithms.local.deterrence import MARGIN, follow_edge
 from locplugins.algorithms.local.leader import bilevel_of, confirm
 from locplugins.algorithms.local.polish import descend
-from locplugins.algorithms.local.slsqp import constrained_descent
 from locplugins.algorithms.space import Space
 from locplugins.algorithms.species import Species, leaders
 from locplugins.core.arrays import Array, Index, Mask
 from locplugins.core.bilevel import Bilevel
-from locplugins.core.evaluator import Evaluator
+from locplugins.core.evaluator import Evaluator, Task, Team
 from locplugins.core.objective import Objective, Walls
 
 TRACKED = 6  # of the follower's optima
@@ -34,12 +33,12 @@ class Tracked(Objective):
     optima.
     """
 
-    def __init__(self, whole: Bilevel, pools: Array, prices: Array) -> None:
-        self.whole, self.pools, self.prices = whole, pools, prices
+    def __init__(self, whole: Bilevel, pools: Array, prices: Array, team: Team | None) -> None:
+        self.whole, self.pools, self.prices, self.team = whole, pools, prices, team
         self.lower, self.upper, self.metric = whole.lower, whole.upper, whole.metric
 
     def focus(self, rows: Index) -> Tracked:
-        return Tracked(self.whole, self.pools[rows], self.prices[rows])
+        return Tracked(self.whole, self.pools[rows], self.prices[rows], self.team)
 
     def repair(self, points: Array) -> Array:
         return self.whole.repair(points)
@@ -48,17 +47,25 @@ class Tracked(Objective):
         return self.whole.walls(points)
 
     def values(self, points: Array) -> Array:
-        replies = followers.refine(
-            self.whole, points, self.pools[:, :TRACKED], grace=0, tolerance=1e-9
+        # The evaluator of this family has counted the points already.
+        helpers = Evaluator(self.whole, team=self.team)
+        size = max(self.whole.task_rows, len(points) // 16)
+        return np.concatenate(helpers.in_pieces(_tracked, size, points, self.pools, self.prices))[
+            :, None
+        ]
+
+
+def _tracked(evaluator: Evaluator, points: Array, pools: Array, prices: Array) -> Array:
+    objective, lenient = bilevel_of(evaluator), np.isfinite(prices)
+    replies = followers.refine(objective, points, pools[:, :TRACKED], grace=0, tolerance=1e-9)
+    values = objective.judge(points, replies, MARGIN)[0]
+    if lenient.any():
+        values = np.where(
+            lenient,
+            objective.bribes(points, replies, np.where(lenient, prices, 0)).min(axis=1),
+            values,
         )
-        values, lenient = self.whole.judge(points, replies, MARGIN)[0], np.isfinite(self.prices)
-        if lenient.any():
-            values = np.where(
-                lenient,
-                self.whole.bribes(points, replies, np.where(lenient, self.prices, 0)).min(axis=1),
-                values,
-            )
-        return values[:, None]
+    return values
 
 
 def tracking(
@@ -125,7 +132,7 @@ class _Search:
     def steering(self, rows: Index) -> Evaluator:
         """Cheap values, with enough of the budget held back to confirm where they lead."""
         whole = self.evaluator
-        family = Tracked(bilevel_of(whole), self.pools[rows], self.prices[rows])
+        family = Tracked(bilevel_of(whole), self.pools[rows], self.prices[rows], whole.team)
         return Evaluator(family, whole.limit - len(rows), whole.counts, halt=whole.halt)
 
     def offer(self, rows: Index, points: Array, promised: Array) -> Mask:
@@ -187,32 +194,18 @@ class _Search:
 
         A scout holds it to the answer that it bribed for, and so looks for where that is free.
         """
-        whole, objective = self.evaluator, bilevel_of(self.evaluator)
         points, promised, converged = (
             self.centres[rows],
             self.values[rows],
             np.zeros(len(rows), bool),
         )
-        for at, row in enumerate(rows):
-            start, pool = self.centres[[row]], self.pools[row, :TRACKED]
-            if np.isfinite(self.prices[row]):
-                start = self.positions[[row]]
-                replies = followers.refine(objective, start, pool[None], grace=10)
-                pool = replies.points[
-                    0, np.argsort(objective.bribes(start, replies, self.prices[[row]])[0])
-                ]
-            local = Deterring(objective, start[0], pool)
-            evaluator = Evaluator(local, whole.limit - len(rows), whole.counts, halt=whole.halt)
-            found = constrained_descent(
-                evaluator,
-                Species.new(start, evaluator.values(start), 0.0),
-                iterations=20,
-                tolerance=1e-10,
-            )
-            if local.violation(found.fitness)[0] == 0:
-                points[at], promised[at], converged[at] = (
-                    local.sites(found.centres)[0],
-                    found.fitness[0, 0],
-                    found.settled[0],
-                )
-        return self.offer(rows, objective.repair(points), promised) & converged
+        starts = np.where(np.isfinite(self.prices[rows, None]), self.positions[rows], points)
+        share = self.evaluator.remaining / max(len(rows), 1) - 1
+        tasks = [
+            Task(follow_edge, (start, self.pools[row, :TRACKED], self.prices[row]), share)
+            for start, row in zip(starts, rows, strict=True)
+        ]
+        for at, found in enumerate(self.evaluator.perform(tasks)):
+            if found is not None:
+                points[at], promised[at], converged[at] = found
+        return self.offer(rows, points, promised) & converged

@@ -1,0 +1,38 @@
+"""Files of every released format must keep opening. Never rewrite those in tests/stored/."""
+
+import json
+import shutil
+
+import pytest
+
+import locplugins as lp
+from tests.helpers import ROOT
+
+STORED = ROOT / "tests" / "stored" / "format-1"
+CHECKPOINTS = {
+    "uego": {"model": "single"},
+    "ibb": {"model": "single", "algorithm": "ibb"},
+    "femoea": {"model": "franchise", "points": 8, "preset": "thesis", "levels": 4, "islands": 2},
+    "msh": {"model": "leader-follower", "algorithm": "msh", "starts": 3},
+}
+
+
+@pytest.mark.parametrize("path", sorted(STORED.glob("*.json")), ids=lambda path: path.stem)
+def test_results_open_whole(path):
+    assert lp.Result.load(path).to_dict().items() >= json.loads(path.read_text()).items()
+
+
+def test_the_problem_file_means_the_same():
+    stored = lp.Result.load(STORED / "uego.json").best
+    assert lp.load(STORED).profit([stored.x, stored.y, stored.quality]) == pytest.approx(
+        stored.profit, rel=1e-9
+    )
+
+
+@pytest.mark.parametrize("name", CHECKPOINTS)
+def test_checkpoints_resume(name, tmp_path):
+    checkpoint = shutil.copy(STORED / f"{name}.checkpoint", tmp_path)
+    stored = lp.Result.load(STORED / f"{name}.json")
+    resumed = lp.solve(STORED, checkpoint=checkpoint, **CHECKPOINTS[name])
+    assert resumed.best.profit == pytest.approx(stored.best.profit, rel=1e-6)
+    assert resumed.evaluations == stored.evaluations
