@@ -63,3 +63,5 @@ def test_a_region_that_is_a_line():
 def test_polygons_that_leave_nothing_are_refused():
     with pytest.raises(lp.InputError, match="leave nothing"):
         lp.generate(10).replace(allowed=shapely.box(50, 50, 60, 60))
+    with pytest.raises(lp.InputError, match="lies outside the region"):
+        lp.generate(10).replace(allowed=shapely.box(10.1, 5, 10.2, 6))

@@ -7,7 +7,7 @@ import locplugins as lp
 from tests.helpers import case, himmelblau, strictly_feasible
 
 pg = pytest.importorskip("pygmo")
-from locplugins.pygmo import uego  # noqa: E402
+from locplugins.pygmo import femoea, spea2, uego  # noqa: E402
 
 
 class Counted:
@@ -126,3 +126,45 @@ def test_what_cannot_work_says_why():
         uego().evolve(pg.population(pg.zdt(1), 5))
     with pytest.raises(lp.InputError, match="integer"):
         uego().evolve(pg.population(pg.minlp_rastrigin(1, 1), 5))
+
+
+def test_the_champion_meets_equalities_without_a_c_tol():
+    for seed in range(3):
+        population = pg.population(pg.hock_schittkowski_71(), 20, seed=seed)
+        population = pg.algorithm(uego(seed=seed, max_evals=2000)).evolve(population)
+        assert population.champion_f[0] == pytest.approx(17.0140173)
+
+
+def test_stochastic_and_death_penalty_problems():
+    algorithm, (problem, known) = (
+        pg.algorithm(uego(seed=1, max_evals=3000)),
+        case("single-fixed-50"),
+    )
+    assert len(algorithm.evolve(pg.population(pg.inventory(), 10))) == 10
+    population = algorithm.evolve(pg.population(pg.unconstrain(problem.to_pygmo()), 10, seed=1))
+    assert -population.champion_f[0] > 0.95 * known["profit"]
+
+
+class OnACircle:
+    def fitness(self, x):
+        return [x[0], x[1], x @ x - 1]
+
+    def get_bounds(self):
+        return [-2, -2], [2, 2]
+
+    def get_nobj(self):
+        return 2
+
+    def get_nec(self):
+        return 1
+
+
+@pytest.mark.parametrize(
+    ("algorithm", "tolerance"), [(femoea(seed=1), 1e-8), (spea2(60, seed=1), 0.2)]
+)
+def test_a_front_on_an_equality(algorithm, tolerance):
+    problem = pg.problem(OnACircle())
+    problem.c_tol = tolerance
+    fitness = pg.algorithm(algorithm).evolve(pg.population(problem, 20, seed=1)).get_f()
+    assert (np.abs(fitness[:, 2]) <= tolerance).all()
+    assert (np.ptp(fitness[:, :2], axis=0) > 0.8).all()

@@ -111,3 +111,10 @@ def test_what_cannot_work_says_why():
         UEGO(max_specie=10)
     with pytest.raises(NotImplementedError, match="no ask and tell"):
         UEGO().setup(Bowl()).ask()
+
+
+def test_pymoos_own_wrappers():
+    from pymoo.constraints.as_penalty import ConstraintsAsPenalty
+
+    problem = ConstraintsAsPenalty(get_problem("g8"), penalty=100.0)
+    assert minimize(problem, UEGO(), ("n_eval", 3000), seed=1).F[0] < -0.09

@@ -100,7 +100,8 @@ class Objective(ABC):
         penalty = INFEASIBLE * np.where(
             np.isinf(violation), np.inf, np.clip(violation * 1e30, 1, 1e100)
         )
-        return np.where(violation > 0, penalty, fitness[:, 0])
+        # A death penalty near the largest float is just a bad value, and must not overflow a sum.
+        return np.where(violation > 0, penalty, np.minimum(fitness[:, 0], INFEASIBLE / 2))
 
     def sample(self, rng: np.random.Generator, count: int) -> Array:
         """Uniform points of the box, repaired."""

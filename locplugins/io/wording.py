@@ -32,7 +32,7 @@ class Table(NamedTuple):
 def figure(value: float, digits: int = 5) -> str:
     """A number for reading: about `digits` significant ones, and no exponent unless tiny."""
     if abs(value) < 1e-4:
-        return f"{value + 0.0:.2g}"
+        return f"{value + 0.0:.{digits}g}"
     text = f"{value:,.{max(digits - 1 - math.floor(math.log10(abs(value))), 0)}f}"
     return text.rstrip("0").rstrip(".") if "." in text else text
 
@@ -58,6 +58,8 @@ def landmark(problem: Problem | None, site: Site) -> str:
     offsets = in_plane(problem, [site])[0, :2] - problem.market.positions
     nearest = int(np.hypot(*offsets.T).argmin())
     (dx, dy), name = offsets[nearest], problem.market.names[nearest]
+    if math.hypot(dx, dy) < 1e-6 * problem.min_distance[nearest]:
+        return name and f"at {name}"
     heading = _COMPASS[round(math.atan2(dy, dx) / (math.pi / 4)) % 8]
     return (
         f"{figure(math.hypot(dx, dy), 2)}{' km' * (site.lon is not None)} {heading} of {name}"
@@ -75,8 +77,10 @@ def sentences(result: Result) -> Iterator[str]:
     """The answer and its reasons. The first sentence is the recommendation."""
     best, problem, gain = result.best, result.problem, result.gain
     opening = "The site at" if result.candidates else "Open at"
-    if result.front:
+    if len(result.front) > 1:
         opening = "As a compromise (the knee of the front), open at"
+    elif result.front:
+        opening = "One site is best for both franchisor and franchisee: open at"
     whose = "The franchisee's" if result.model == "franchise" else "The chain's"
     verb = "has" if result.candidates else "with"
     yield (
@@ -161,7 +165,7 @@ def ranked_sites(result: Result) -> list[tuple[str, Site]]:
     """The sites that a reader compares, each with its label."""
     if result.candidates:
         return [(c.name + " (not feasible)" * (not c.feasible), c.site) for c in result.candidates]
-    if result.front:
+    if len(result.front) > 1:
         return [
             ("most captured", result.front[-1]),
             ("knee", result.best),
@@ -173,7 +177,7 @@ def ranked_sites(result: Result) -> list[tuple[str, Site]]:
 def sites_table(result: Result, most: int) -> Table:
     ranked = ranked_sites(result)
     title = "Candidates" if result.candidates else "The best site and its alternatives"
-    if result.front:
+    if len(result.front) > 1:
         title = f"The ends and the knee of a front of {len(result.front)} sites"
     return site_rows(title, result.problem, ranked if result.candidates else ranked[:most])
 

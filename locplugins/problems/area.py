@@ -44,12 +44,25 @@ class Area:
             np.vstack([self.corners, self.on_rims(1)]) if len(self.corners) else self.corners
         )
         if not len(self._refuges):
-            raise InputError(
-                "No feasible site: the discs of radius min_distance around the demand points"
-                f"{', with the polygons,' if land is not None else ''} cover the whole region. "
-                "Lower min_distance or widen the region."
-            )
+            raise self._nowhere()
         self._nearest_refuge = KDTree(self._refuges * self.stretch)
+
+    def _nowhere(self) -> InputError:
+        if (
+            self.land is not None
+            and not self.land.touches(
+                self.lower[None] * self.stretch, self.upper[None] * self.stretch
+            )[0]
+        ):
+            return InputError(
+                "No feasible site: the allowed land lies outside the region, which by default is "
+                "the box around the data. Give a region that takes it in."
+            )
+        return InputError(
+            "No feasible site: the discs of radius min_distance around the demand points cover "
+            "all the ground that is open. Lower min_distance, which is in km for a geographic "
+            "market, or widen the region."
+        )
 
     def holds(self, points: Array) -> Mask:
         inside = ((points >= self.lower) & (points <= self.upper)).all(axis=1)

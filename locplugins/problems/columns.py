@@ -36,12 +36,14 @@ class Origin:
     """Where a table came from, so that messages can point at a cell."""
 
     source: str
-    row_word: str = "row"
+    row_word: str = "row"  # empty for a single site, which is no table
     row_numbers: Any = None
     headers: Mapping[str, str] = field(default_factory=dict)  # our name: the file's
     all_headers: tuple[str, ...] = ()
 
     def locate(self, row: int, name: str) -> str:
+        if not self.row_word:
+            return f"{self.source}'s {name}"
         number = row + 1 if self.row_numbers is None else self.row_numbers[row]
         return f"{self.source}, {self.row_word} {number}, column {self.headers.get(name, name)!r}"
 

@@ -87,9 +87,11 @@ def lonlat_of(table: Columns, crs: str | None) -> Array:
         return table.pair(_DEGREES)
     points = table.pair(_PLANE)
     if not in_degrees(crs) and _could_be_degrees(points):
+        cure = (
+            "If they are, head them lon and lat." if table.origin.row_word else "Give it in those."
+        )
         raise InputError(
-            f"x and y in {table.origin.source} look like degrees, not the metres of {crs}. "
-            'If they are, add columns = { lon = "x", lat = "y" }.'
+            f"x and y in {table.origin.source} look like degrees, not the metres of {crs}. {cure}"
         )
     lonlat = unproject(crs, points)
     outside = ~(np.abs(lonlat) <= [360, 90]).all(axis=1)

@@ -49,7 +49,8 @@ def region_in_plane(market: Market, entrant: Entrant) -> tuple[Array, Any]:
     if land.is_empty:
         raise InputError(
             "No feasible site: the allowed and excluded polygons leave nothing of the region. "
-            "They must use the coordinates of the tables."
+            "They must use the coordinates of the tables, and the region is by default the box "
+            "around the data."
         )
     return box, land
 

@@ -79,6 +79,9 @@ class Adapter:
             PygmoObjective(population.problem),
         )
         foreign.require_continuous()
+        if foreign.n_equalities:
+            # With no tolerance, pygmo would crown whichever point happens to round to zero.
+            population.problem.c_tol = foreign.constraint_tolerance
         settings = self._settings_for(len(population))
         objective = settings.prepare(formulation.objective if formulation else foreign)
         present = Solutions(
@@ -157,6 +160,7 @@ def _with_true_champion(population: Any, objective: Objective) -> Any:
     if (
         objective.n_objectives > 1
         or not len(population)
+        or population.problem.is_stochastic()
         or np.isfinite(population.champion_f).all()
     ):
         return population

@@ -53,7 +53,10 @@ def pygmo_problem(problem: Any) -> Any:
     try:
         return pygmo.problem(PygmoProblem(problem) if isinstance(problem, Problem) else problem)
     except (TypeError, NotImplementedError) as error:
-        raise InputError(f"{problem!r} is not a problem of locplugins, pygmo or pymoo.") from error
+        raise InputError(
+            f"This {type(problem).__name__} is neither a location problem nor one that pygmo "
+            f"accepts."
+        ) from error
 
 
 def formulation_of(problem: Any) -> Formulation | None:

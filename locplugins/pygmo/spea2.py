@@ -50,7 +50,7 @@ class spea2:
         from pymoo.core.termination import NoTermination
 
         from locplugins.pymoo.peers import ObjectiveProblem, fresh_spea2, quietly
-        from locplugins.pymoo.problem import fitness_of, population_of
+        from locplugins.pymoo.problem import population_of
 
         population = copy.copy(population)
         objective = PygmoObjective(population.problem)
@@ -58,7 +58,7 @@ class spea2:
         if objective.n_objectives < 2 or len(population) < 4:
             raise InputError("spea2 needs several objectives and a population of at least 4.")
         problem, spent = ObjectiveProblem(objective), 0
-        start = population_of(objective, population.get_x(), population.get_f())
+        start = population_of(population.get_x(), problem.columns(population.get_f()))
         algorithm = fresh_spea2(len(population), sampling=start)
         algorithm.setup(problem, termination=NoTermination(), seed=int(self._rng.integers(1 << 32)))
         self._log = []
@@ -75,7 +75,7 @@ class spea2:
                     self._log.append((generation, spent, algorithm.pop.get("F").min(axis=0)))
                     print(*self._log[-1])
         for slot, (point, fitness) in enumerate(
-            zip(algorithm.pop.get("X"), fitness_of(algorithm.pop), strict=True)
+            zip(*algorithm.pop.get("X", "fitness"), strict=True)
         ):
             population.set_xf(slot, point, fitness)
         return population

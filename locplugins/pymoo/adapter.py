@@ -17,7 +17,7 @@ from locplugins.algorithms.base import Algorithm, Run, warn_if_infeasible
 from locplugins.core.errors import SolveError
 from locplugins.core.evaluator import Counts
 from locplugins.core.objective import Objective
-from locplugins.pymoo.problem import PymooObjective, PymooProblem, population_of
+from locplugins.pymoo.problem import PymooObjective, PymooProblem, population_of, split_fitness
 
 PYMOO_OPTIONS = (
     *("termination", "output", "display", "callback", "return_least_infeasible"),
@@ -93,7 +93,7 @@ class Adapter(BaseAlgorithm):
             warn_if_infeasible(self._objective, fitness)
         if self._formulation:
             fitness = self._formulation.outward(points, fitness)
-        self.pop = population_of(self._foreign, points, fitness)
+        self.pop = population_of(points, split_fitness(self._foreign, fitness))
         if self._run.stopped:
             self.termination.terminate()
         self._post_advance()

@@ -32,7 +32,18 @@ class ObjectiveProblem(BaseProblem):
         )
 
     def _evaluate(self, points: Array, out: dict[str, Any], *args: Any, **kwargs: Any) -> None:
-        out.update(split_fitness(self.objective, self.values(points)))
+        out.update(self.columns(self.values(points)))
+
+    def columns(self, fitness: Array) -> dict[str, Array]:
+        """For pymoo, the constraints less their tolerances. "fitness" keeps the rows as they
+        were.
+        """
+        objective, eased = self.objective, fitness.copy()
+        equalities = slice(objective.n_objectives, objective.n_objectives + objective.n_equalities)
+        eased[:, equalities] = np.abs(eased[:, equalities])
+        eased[:, objective.n_objectives :] -= objective.constraint_tolerance
+        eased[:, equalities] = np.maximum(eased[:, equalities], 0)
+        return split_fitness(objective, eased) | {"fitness": fitness}
 
 
 class ObjectiveRepair(Repair):

@@ -66,7 +66,8 @@ class PymooObjective(Objective):
 
     def derivatives(self, points: Array, order: int) -> tuple[Array, ...]:
         groups = [["d" * k + name for name in self._names] for k in range(order + 1)]
-        wanted = [name for group in groups for name in group]
+        # pymoo's own wrappers rely on F, G and H always being asked for.
+        wanted = [*"FGH", *(name for group in groups[1:] for name in group)]
         out = self.problem.evaluate(
             points.copy(), return_values_of=wanted, return_as_dictionary=True
         )
@@ -92,13 +93,9 @@ def split_fitness(objective: Objective, fitness: Array) -> dict[str, Array]:
     return dict(zip("FHG", parts, strict=True))
 
 
-def fitness_of(population: Any) -> Array:
-    return np.hstack([np.reshape(population.get(name), (len(population), -1)) for name in "FHG"])
-
-
-def population_of(objective: Objective, points: Array, fitness: Array) -> Any:
+def population_of(points: Array, columns: dict[str, Array]) -> Any:
     """A population that pymoo will not evaluate again."""
-    population = Population.new(X=points, **split_fitness(objective, fitness))
+    population = Population.new(X=points, **columns)
     for individual in population:
         individual.evaluated.update("FGH")
     return population

@@ -12,7 +12,7 @@ from locplugins.core.bilevel import Bilevel
 from locplugins.core.errors import InputError
 from locplugins.io.result import Candidate, Result
 from locplugins.io.tables import COORDINATES, read_table
-from locplugins.problems.columns import Columns
+from locplugins.problems.columns import Columns, Origin
 from locplugins.problems.geography import positions_of
 from locplugins.problems.problem import Problem
 from locplugins.solving.sites import impact, sites
@@ -104,6 +104,8 @@ def _table(problem: Problem, candidates: Any, file_options: dict[str, Any]) -> C
         candidates if hasattr(candidates, "keys") else np.atleast_2d(np.array(candidates, object))
     )
     table = Columns.of("sites", rows, (*pair, "quality"))
+    if table.size == 1 and not hasattr(candidates, "keys"):
+        table.origin = Origin("the site", row_word="")
     if not table.size:
         raise InputError("There are no sites to evaluate.")
     return table

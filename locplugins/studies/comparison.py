@@ -248,6 +248,10 @@ def _objective(problem: Any) -> Objective:
         return problem
     if hasattr(problem, "n_var"):
         objective = PymooObjective(problem)
+        # The tolerance to which pymoo's own algorithms meet equalities.
+        objective.constraint_tolerance = np.repeat(
+            [1e-4, 0], [objective.n_equalities, objective.n_inequalities]
+        )
         objective.detect_gradients(np.random.default_rng(0))
         return objective
     from locplugins.pygmo.problem import PygmoObjective, pygmo_problem

@@ -22,7 +22,6 @@ from locplugins.core.evaluator import Counts, Evaluator, Halt
 from locplugins.core.objective import Objective
 from locplugins.core.options import reject_unknown
 from locplugins.pymoo.peers import ObjectiveProblem, ObjectiveRepair, fresh_spea2, quietly
-from locplugins.pymoo.problem import fitness_of
 
 PYMOO_PEERS = {
     "nsga2": "moo.nsga2:NSGA2",
@@ -194,7 +193,7 @@ def _drive_pymoo(algorithm: Any, meter: _Meter, seed: int) -> _Answers:
         algorithm.next()
         if algorithm.n_iter != generation or meter.evaluator.exhausted:
             generation = algorithm.n_iter
-            yield lambda: fitness_of(algorithm.pop)
+            yield lambda: algorithm.pop.get("fitness")
 
 
 def _drive_pygmo(algorithm: Any, meter: _Meter, seed: int) -> _Answers:

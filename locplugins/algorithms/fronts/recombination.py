@@ -7,7 +7,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from locplugins.algorithms.species import Species
-from locplugins.core.arrays import Array, Index
+from locplugins.core.arrays import Array, Index, dot
 from locplugins.core.dominance import extent
 from locplugins.core.evaluator import Evaluator
 from locplugins.core.objective import Objective
@@ -33,7 +33,7 @@ def generations(
             len(credit), int(min(max(len(population) // 2, 10), evaluator.remaining + 1)), p=odds
         )
         points = recombine(evaluator.objective, rng, population, operator)
-        born.append(Species.new(points, evaluator.values(points), radius))
+        born.append(Species.new(*_onto_equalities(evaluator, points), radius))
         # A negative radius stands in for the operator, so that survivors can be traced to it.
         population = survivors(population + replace(born[-1], radii=(-1 - operator).astype(float)))
         new = population.radii < 0
@@ -43,6 +43,53 @@ def generations(
         )
         population = replace(population, radii=np.where(new, radius, population.radii))
     return population, born, credit
+
+
+def _onto_equalities(evaluator: Evaluator, points: Array) -> tuple[Array, Array]:
+    """The points and their fitness, after Broyden's method has met any equalities: chance never
+    does.
+    """
+    objective, fitness = evaluator.objective, evaluator.values(points)
+    if not objective.n_equalities:
+        return points, fitness
+    count, size, widths = (
+        objective.n_equalities,
+        objective.dimension,
+        objective.upper - objective.lower,
+    )
+    columns = slice(objective.n_objectives, objective.n_objectives + count)
+    tolerance = np.broadcast_to(objective.constraint_tolerance, objective.n_constraints)[:count]
+
+    def unmet(rows: Index) -> Index:
+        return rows[
+            (np.abs(fitness[rows, columns]) > tolerance).any(axis=1)
+            & np.isfinite(fitness[rows]).all(axis=1)
+        ]
+
+    live, slopes = unmet(np.arange(len(points))), np.zeros((len(points), count, size))
+    nudge = np.where(points[live] > objective.lower + widths / 2, -1e-7, 1e-7)
+    beside = evaluator.values(
+        (points[live, None] + nudge[:, None] * np.diag(widths)).reshape(-1, size)
+    )
+    slopes[live] = (
+        beside[:, columns].reshape(len(live), size, count) - fitness[live, None, columns]
+    ).transpose(0, 2, 1) / nudge[:, None]
+    for _ in range(8):
+        live = live[np.isfinite(slopes[live]).all(axis=(1, 2))]
+        trial = objective.repair(
+            points[live] - dot(np.linalg.pinv(slopes[live]), fitness[live, None, columns]) * widths
+        )
+        found = evaluator.values(trial)
+        known = np.isfinite(found).all(axis=1)
+        live, trial, found = live[known], trial[known], found[known]
+        moved = (trial - points[live]) / np.maximum(widths, 1e-300)
+        surprise = found[:, columns] - fitness[live, columns] - dot(slopes[live], moved[:, None])
+        slopes[live] += (
+            surprise[..., None] * (moved / (dot(moved, moved)[:, None] + 1e-300))[:, None]
+        )
+        points[live], fitness[live] = trial, found
+        live = unmet(live)
+    return points, fitness
 
 
 def recombine(

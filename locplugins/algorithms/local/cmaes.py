@@ -140,7 +140,7 @@ def cmaes(
 
         stale[live] = np.where(lowest < recent[live], 0, stale[live] + 1)
         recent[live] = np.minimum(recent[live], lowest)
-        with np.errstate(invalid="ignore"):
+        with np.errstate(invalid="ignore", over="ignore"):
             swing[live] = np.fmax(0.7 * swing[live], np.median(scores, axis=1) - lowest)
             flat = swing[live] <= tolerance * np.abs(lowest)
             hopeless = (

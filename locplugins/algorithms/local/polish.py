@@ -172,7 +172,9 @@ def _probe(
     nudged = evaluator.values(objective.repair(beside), np.repeat(rows[wanted], len(free)))[
         :, 0
     ].reshape(len(base), len(free))
-    gradient[np.ix_(wanted, free)] = (nudged - values[wanted, None]) / nudge[:, free]
+    # Beside a wall of penalties there is no slope to speak of.
+    rise = nudged - values[wanted, None]
+    gradient[np.ix_(wanted, free)] = np.where(np.abs(rise) < 1e100, rise, np.inf) / nudge[:, free]
     return values, gradient, hessian
 
 
