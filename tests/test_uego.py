@@ -53,6 +53,13 @@ def test_the_default_matches_brute_force(kind, polygons):
     assert problem.feasible(vector(best))
 
 
+def test_a_peak_where_two_saturation_ridges_meet():
+    problem = lp.generate(
+        50, 5, 3, expenditure="bounded-linear", radius="needle", seed=4013, exponent=3
+    )
+    assert lp.solve(problem).best.profit >= problem.profit([4.9036, 3.7378, 1.3561])
+
+
 def test_screening_a_large_market_keeps_its_best_site():
     problem = lp.generate(4000, 20, expenditure="linear", radius="needle", seed=5)
     rims = problem.objective.area.on_rims(2)

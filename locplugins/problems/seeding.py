@@ -1,5 +1,6 @@
 """Finds promising sites by scoring the places where optima tend to be."""
 
+import jax
 import numpy as np
 from scipy.spatial import KDTree
 
@@ -8,7 +9,9 @@ from locplugins.core.bilevel import Lattice
 from locplugins.core.dominance import lag
 from locplugins.core.evaluator import Evaluator
 from locplugins.problems.area import Area
+from locplugins.problems.kernel import Kernel
 from locplugins.problems.screening import at_qualities, screen
+from locplugins.problems.term import deterrence
 
 EXACT_TERMS = 2e8  # beyond this much work, sites are first screened by their neighbourhood
 SHORTLIST = 1500
@@ -59,6 +62,34 @@ def promising_sites(
         return _along_the_front(evaluator, positions[keep], area, count)
     sites, best = _at_best_quality(evaluator, positions[keep], levels, scores[keep])
     return sites[_pick(best, sites[:, :2] * area.stretch, count)]
+
+
+def saturating_sites(
+    evaluator: Evaluator, rng: np.random.Generator, count: int, area: Area, kernel: Kernel
+) -> Array:
+    """For bounded-linear demand: the best sites whose quality just saturates a nearby point.
+
+    Profit has sharp ridges there, which even steps of quality pass over.
+    """
+    objective, columns = evaluator.objective, kernel.columns
+    positions = area.landmarks(
+        8, int(np.clip(EXACT_TERMS / 20 / len(kernel), 400, 40_000)), rng.random()
+    )
+    index, _, apart = area.discs.near(positions * area.stretch, 3)
+    wanted = (columns["saturation"] - columns["own"] - columns["rival"]) / columns["gamma"]
+    with jax.enable_x64(True), np.errstate(over="ignore"):
+        sites = at_qualities(
+            positions, wanted[index] * np.asarray(deterrence(kernel.form, apart**2))
+        )
+    sites = sites[(sites[:, 2] >= objective.lower[2]) & (sites[:, 2] <= objective.upper[2])]
+    sites = sites[
+        rng.permutation(len(sites))[: int(min(evaluator.remaining, 10 * EXACT_TERMS / len(kernel)))]
+    ]
+    if not len(sites) or not count:
+        return sites[:0]
+    return sites[
+        _pick(objective.score(evaluator.values(sites)), sites[:, :2] * area.stretch, count)
+    ]
 
 
 def ranked_lattice(evaluator: Evaluator, area: Area) -> Lattice:

@@ -13,8 +13,9 @@ from locplugins.core.bilevel import Lattice
 from locplugins.core.evaluator import Evaluator
 from locplugins.core.objective import Objective, Walls
 from locplugins.problems.area import Area
+from locplugins.problems.expenditure import bounded_linear
 from locplugins.problems.kernel import LANES, Kernel
-from locplugins.problems.seeding import promising_sites, ranked_lattice
+from locplugins.problems.seeding import promising_sites, ranked_lattice, saturating_sites
 
 if TYPE_CHECKING:
     from locplugins.problems.intervals.enclosure import Enclosure
@@ -96,7 +97,12 @@ class SiteObjective(Objective):
         return Walls(slack, np.concatenate([normal, np.zeros((*slack.shape, 1))], axis=2), radius)
 
     def starts(self, evaluator: Evaluator, rng: np.random.Generator, count: int) -> Array:
-        return promising_sites(evaluator, rng, count, self.area)
+        if self.kernel.form.expenditure is not bounded_linear or self.n_objectives > 1:
+            return promising_sites(evaluator, rng, count, self.area)
+        sites = promising_sites(evaluator, rng, count - count // 2, self.area)
+        return np.vstack(
+            [sites, saturating_sites(evaluator, rng, count // 2, self.area, self.kernel)]
+        )
 
     def enclosure(self) -> Enclosure:
         from locplugins.problems.intervals import enclosure
