@@ -44,12 +44,26 @@ def answer(result):
     return {key: value for key, value in record.items() if key != "seconds"}
 
 
+LAUNCHED = []
+
+
+@pytest.fixture(autouse=True)
+def end_what_a_failed_test_left():
+    yield
+    while LAUNCHED:
+        if (run := LAUNCHED.pop()).poll() is None:
+            os.killpg(run.pid, signal.SIGTERM)
+
+
 def launch(*arguments, ranks=0):
     launcher = [MPIEXEC, "-n", str(ranks)] if ranks else []
     line = [*launcher, sys.executable, "-m", "locplugins", *map(str, arguments)]
-    return subprocess.Popen(
-        line, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, start_new_session=True
+    LAUNCHED.append(
+        subprocess.Popen(
+            line, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, start_new_session=True
+        )
     )
+    return LAUNCHED[-1]
 
 
 def wait_for(condition, seconds=120):

@@ -43,7 +43,7 @@ class MSH(Baseline):
             rng, int(min(left, STARTS_PER_STEP, evaluator.remaining / 20 + 1))
         )
         fresh = Species.new(points, np.full((len(points), 1), np.inf), 0.0)
-        found = Species.join([state.best, *evaluator.spread(_search, fresh, rng, cost=3)])
+        found = Species.join([state.best, *evaluator.spread(_search, fresh, rng, cost=20)])
         return Shortlist(
             level=state.level + 1,
             stopped="starts" * (left <= STARTS_PER_STEP),

@@ -87,7 +87,7 @@ class TLUEGO(LeaderAlgorithm[UEGOState], UEGO):
     def _search_cost(self, objective: Objective) -> float:
         # Tracking narrows its species down as it goes, so it takes them all and hands out its own
         # work.
-        return 1e-9 if self.local_search == "auto" else 3
+        return 1e-9 if self.local_search == "auto" else 20
 
     def _fuse_distance(self, radius: float) -> float:
         return 2 * radius

@@ -170,7 +170,7 @@ class Evaluator:
         """
         total = len(rows)
         # Batched searches lose their speed on very short slices.
-        per_task = max(self.objective.task_rows / cost, min(32, self.objective.task_rows / 16), 1)
+        per_task = max(self.objective.task_rows / cost, min(32, self.objective.task_rows / 3), 1)
         pieces = max(round(total / per_task), 1)
         if pieces > 1:
             pieces = min(pieces + pieces % 2, total)

@@ -76,9 +76,8 @@ def _onto_equalities(evaluator: Evaluator, points: Array) -> tuple[Array, Array]
     ).transpose(0, 2, 1) / nudge[:, None]
     for _ in range(8):
         live = live[np.isfinite(slopes[live]).all(axis=(1, 2))]
-        trial = objective.repair(
-            points[live] - dot(np.linalg.pinv(slopes[live]), fitness[live, None, columns]) * widths
-        )
+        inverse = np.asarray(np.linalg.pinv(slopes[live]), float)
+        trial = objective.repair(points[live] - dot(inverse, fitness[live, None, columns]) * widths)
         found = evaluator.values(trial)
         known = np.isfinite(found).all(axis=1)
         live, trial, found = live[known], trial[known], found[known]
