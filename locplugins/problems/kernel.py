@@ -18,7 +18,8 @@ import numpy as np
 from jax import lax
 
 from locplugins.core.arrays import Array, Index
-from locplugins.problems.term import Form, deterrence, gain, outlay, term
+from locplugins.problems.quotient import Quotient
+from locplugins.problems.term import Form, deterrence, gain, is_rational, outlay, term
 
 BLOCK = 16  # demand points in a step
 LANES = 32  # sites in a step
@@ -178,8 +179,9 @@ def _compiled_sums(
         contest = _attraction(form, point, weights, contender, jnp) if contender else None
 
         def gains(squared: jax.Array, quality: jax.Array) -> list[jax.Array]:
-            parts = term(form, point, squared, quality, contest)
-            return [gain(goal, parts, income) for goal in goals]
+            deferred = order == 0 and is_rational(form)
+            parts = term(form, point, Quotient(squared) if deferred else squared, quality, contest)
+            return [Quotient.of(gain(goal, parts, income)).value() for goal in goals]
 
         squared, qualities = (
             _squared(point, weights, x, y, jnp),

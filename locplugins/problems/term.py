@@ -9,6 +9,7 @@ from jax import Array
 
 from locplugins.problems import decay, expenditure
 from locplugins.problems.parts import Part, parameters_of
+from locplugins.problems.quotient import Quotient
 
 
 class Form(NamedTuple):
@@ -27,13 +28,29 @@ class Term(NamedTuple):
     cost: Array  # of being this near to the point
 
 
+def ratio(numerator: Any, denominator: Any) -> Any:
+    if isinstance(denominator, Quotient):
+        return Quotient.of(numerator) / denominator
+    return _ratio(numerator, denominator)
+
+
+def is_rational(form: Form) -> bool:
+    """Whether the term is a ratio of small polynomials in d², which a `Quotient` can stand for."""
+    square = form.decay is decay.power and form.decay_parameters == (("exponent", 2.0),)
+    return (
+        square
+        and form.expenditure is expenditure.fixed
+        and form.location_cost in (None, square_crowding_cost)
+    )
+
+
 @jax.custom_jvp
-def ratio(numerator: Array, denominator: Array) -> Array:
+def _ratio(numerator: Array, denominator: Array) -> Array:
     """Division whose derivative never squares the denominator, which could overflow."""
     return numerator / denominator
 
 
-@ratio.defjvp
+@_ratio.defjvp
 def _ratio_jvp(primals: tuple[Array, Array], tangents: tuple[Array, Array]) -> tuple[Array, Array]:
     quotient = ratio(*primals)
     inverse = ratio(jnp.ones_like(primals[1]), primals[1])
@@ -67,7 +84,7 @@ def demand(form: Form, point: Mapping[str, Any], utility: Any) -> Array:
 
 
 def term(
-    form: Form, point: Mapping[str, Any], squared: Array, quality: Array, contest: Any = None
+    form: Form, point: Mapping[str, Any], squared: Any, quality: Array, contest: Any = None
 ) -> Term:
     """What a new facility of this quality, at this squared distance, means at one demand point.
 
@@ -104,7 +121,7 @@ def outlay(form: Form, goal: str, quality: Array, parameters: Mapping[str, Any])
 
 def _location_cost(form: Form, point: Mapping[str, Any], squared: Array) -> Array:
     if form.location_cost is None:
-        return jnp.zeros_like(squared)
+        return jnp.zeros(())
     takes_square = form.location_cost in (crowding_cost, square_crowding_cost)
     return _apply(form.location_cost, squared if takes_square else jnp.sqrt(squared), point)
 
