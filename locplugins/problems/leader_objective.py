@@ -16,7 +16,12 @@ class LeaderObjective(Bilevel):
     def __init__(
         self, leader: SiteObjective, follower: SiteObjective, solver: str | FollowerSolver
     ) -> None:
-        self.leader, self.follower = leader, follower
+        # A rival of quality zero changes nothing, and spares the compilation of kernels without
+        # one.
+        nobody = leader.lower * [1, 1, 0]
+        self.leader, self.follower = (
+            side.against(nobody) if side.contenders is None else side for side in (leader, follower)
+        )
         self.solver = solver if callable(solver) else registry.load("follower_solvers", solver)
         self.lower, self.upper, self.metric = leader.lower, leader.upper, leader.metric
         if leader.kernel.income and follower.kernel.income:

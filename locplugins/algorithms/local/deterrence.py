@@ -37,7 +37,10 @@ def follow_edge(
     local = Deterring(objective, start, pool)
     steering = Evaluator(local, evaluator.limit, evaluator.counts, halt=evaluator.halt)
     found = constrained_descent(
-        steering, Species.new(starts, steering.values(starts), 0.0), iterations=20, tolerance=1e-10
+        steering,
+        Species.new(starts, steering.values(starts), 0.0),
+        iterations=20 if np.isinf(price) else 10,
+        tolerance=1e-10,
     )
     if local.violation(found.fitness)[0] > 0:
         return None
@@ -104,7 +107,7 @@ class Deterring(Objective):
 
     def _fitness(self, sites: Array) -> Array:
         pools = np.tile(self.pool, (len(sites), 1, 1))
-        answers, values = followers.refine(self.whole, sites, pools, grace=10, tolerance=1e-12)
+        answers, values = followers.refine(self.whole, sites, pools, grace=10, tolerance=1e-10)
         lead = values[:, :1] - values[:, 1:] + MARGIN * np.maximum(np.abs(values[:, :1]), 1)
         widths = np.maximum(self.whole.follower.upper - self.whole.follower.lower, 1e-300)
         same = length((answers[:, 1:] - answers[:, :1]) / widths) < 1e-3

@@ -57,7 +57,9 @@ class Tracked(Objective):
 
 def _tracked(evaluator: Evaluator, points: Array, pools: Array, prices: Array) -> Array:
     objective, lenient = bilevel_of(evaluator), np.isfinite(prices)
-    replies = followers.refine(objective, points, pools[:, :TRACKED], grace=0, tolerance=1e-9)
+    # Scouts come only in the coarse rounds, which need no more than a rough follower.
+    tolerance = 1e-5 if lenient.any() else 1e-9
+    replies = followers.refine(objective, points, pools[:, :TRACKED], grace=0, tolerance=tolerance)
     values = objective.judge(points, replies, MARGIN)[0]
     if lenient.any():
         values = np.where(
@@ -145,7 +147,7 @@ class _Search:
         better = found < self.values[rows]
         self.centres[rows[better]], self.values[rows[better]] = points[better], found[better]
         self.positions[rows] = points
-        return np.isfinite(found) & (found <= promised + 1e-7 * np.abs(promised))
+        return np.isfinite(found) & (found <= promised + 1e-5 * np.abs(promised))
 
     def best(self, rows: Index, scores: Array, count: int, apart: float) -> Index:
         """The best of the rows, leaving out those near a better one."""
