@@ -57,6 +57,8 @@ def plot(comparison: Comparison, problem: str) -> Figure:
             panel.set(
                 title=title, xlabel="objective 1 (minimised)", ylabel="objective 2 (minimised)"
             )
+    for panel in panels[1:]:
+        panel.locator_params(axis="x", nbins=4)
     panels[0].legend()
     figure.suptitle(literal(problem) + " (first two objectives)" * (count > 2))
     return figure
