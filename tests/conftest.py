@@ -3,6 +3,10 @@ import os
 import pytest
 from hypothesis import HealthCheck, settings
 
+from locplugins.core.threads import prefer_one_thread
+
+prefer_one_thread()  # the tests already fill the cores
+
 settings.register_profile(
     "quick",
     derandomize=True,

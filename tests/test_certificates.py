@@ -126,3 +126,13 @@ def test_a_leaders_follower_is_proven(options):
     result = lp.solve(case("leader-follower-fixed-15")[0], certify=True, follower="ibb", **options)
     assert result.certificate.subject == "follower_profit"
     assert_proven(result, result.follower.profit)
+
+
+def test_an_incumbent_on_the_edge_of_a_jump_is_still_proven():
+    problem = lp.generate(10, seed=1).replace(quality_cost=lambda q: jnp.where(q > 2, 30.0, 0.0))
+    best = lp.solve(problem).best
+    edge = np.array([[best.x, best.y, 2.0]])
+    run = Run(IBB(gap=1e-4, max_boxes=50_000), np.random.default_rng(0))
+    run.finish(problem.objective, Solutions(edge, problem.objective.values(edge)))
+    assert run.stopped == "gap"
+    assert run.algorithm.interval(run.state)[0] == pytest.approx(best.profit, rel=1e-4)

@@ -230,3 +230,25 @@ def test_pygmo_with_constraints_and_spea2():
         pg.algorithm(spea2(max_evals=510, seed=1)).evolve(start).get_x() == theirs.get_x()
     ).all()
     assert len(pg.algorithm(pg.nsga2(2)).evolve(pg.population(problem.to_pygmo("repair"), 8))) == 8
+
+
+def test_on_a_tiny_budget_it_keeps_up_with_nsga2():
+    runs = lp.compare(
+        lp.load(model="franchise"), ["femoea", "nsga2"], seeds=3, max_evals=1500, pop_size=30
+    ).runs
+    medians = runs.groupby("algorithm").hypervolume.median()
+    assert medians["femoea"] >= medians["nsga2"]
+
+
+def test_a_small_budget_usually_gives_a_markets_front():
+    objective = case("franchise-fixed-25")[0].objective
+    full = optimise(FEMOEA(pop_size=50), objective)[0].fitness
+    reference, cheap = (
+        full.max(axis=0) + 0.1 * np.ptp(full, axis=0),
+        FEMOEA(pop_size=50, max_evals=4000),
+    )
+    volumes = [
+        moocore.hypervolume(optimise(cheap, objective, seed)[0].fitness, reference)
+        for seed in range(5)
+    ]
+    assert np.median(volumes) > 0.998 * moocore.hypervolume(full, reference)

@@ -3,9 +3,11 @@ import pytest
 
 import locplugins as lp
 from benchmarks.brute_force import brute_force
+from locplugins.algorithms.local.polish import descend
 from locplugins.algorithms.space import Space
 from locplugins.algorithms.species import Species
 from locplugins.algorithms.uego import UEGO, UEGOf
+from locplugins.core.evaluator import Evaluator
 from tests.helpers import (
     KINDS,
     Function,
@@ -142,3 +144,19 @@ def test_a_kink_does_not_stop_the_default():
 def test_bad_options_are_errors(options):
     with pytest.raises(lp.InputError):
         UEGO.create(**options)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_newton_settles_in_corners(seed):
+    """The Hessian's pull into a second rim, or a far and nearly parallel wall, is no stop."""
+    objective = lp.generate(50, 5, seed=seed).objective
+    corners = np.insert(objective.area.corners, 2, 1.5, axis=1)
+    starts = np.vstack([corners, objective.sample(np.random.default_rng(seed), 500)])
+    assert descend(Evaluator(objective), starts, 0.1, iterations=80).settled.all()
+
+
+def test_wlmv_heads_uphill_where_the_location_cost_dominates():
+    objective = lp.generate(50, expenditure="linear", radius="needle").objective
+    sites = objective.sample(np.random.default_rng(0), 200)
+    heading = objective.weiszfeld(sites)[1] - sites[:, :2]
+    assert ((heading * objective.derivatives(sites, 1)[1][:, 0, :2]).sum(axis=1) < 0).all()

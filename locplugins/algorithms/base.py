@@ -33,9 +33,7 @@ class Solutions(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class State:
-    """Subclasses add numbers, text, arrays and dataclasses of those, which checkpoints can
-    store.
-    """
+    """Subclasses add what checkpoints can store: numbers, text, arrays and dataclasses of those."""
 
     level: int = 0  # steps taken
     stopped: str = ""  # why the run is over

@@ -17,14 +17,17 @@ from locplugins.algorithms.fronts.hypervolume import best_subset, thin
 from locplugins.algorithms.fronts.improving import improve, slide
 from locplugins.algorithms.fronts.ranking import hausdorff, most_preferable
 from locplugins.algorithms.fronts.recombination import OPERATORS, generations
-from locplugins.algorithms.fronts.selection import by_hypervolume, front_of, select
+from locplugins.algorithms.fronts.selection import by_hypervolume, front_of, select, selected
 from locplugins.algorithms.space import Space
 from locplugins.algorithms.species import Species
-from locplugins.core.arrays import Array
+from locplugins.core.arrays import Array, Index
 from locplugins.core.dominance import extent
 from locplugins.core.evaluator import Evaluator
 from locplugins.core.objective import Objective
 from locplugins.core.options import positive_number, reject_unknown, switch
+
+NEWTON_STEPS_PER_LEVEL = 1300
+LEAST_FOR_SEEDS = 3000  # evaluations; with fewer, the seeds are too poor to be worth their share
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,13 +47,13 @@ class FEMOEA(Algorithm[FEMOEAState]):
     pop_size: the number of points in the front.
     max_species: the length of the population list. By default `pop_size`, but at most 200 where
         the problem has Hessians.
-    levels, min_radius, scaled: as in UEGO. By default 8 levels with Hessians, otherwise 30.
+    levels, min_radius, scaled: as in UEGO. By default up to 8 levels with Hessians, else 30.
     creation_evals: what each species spends on creation by segments in a level.
     tolerance: stop once the modified Hausdorff distance has been below this twice running.
     selection: "hypervolume" keeps a large archive and returns its best subset; "crowding" is the
         thesis's.
     improvement: "mo-sass" is the thesis's. "auto" descends along active constraints, fills the
-        gaps of the front, and recombines species where there are no Hessians.
+        gaps of the front, and recombines species where Hessians are missing or too dear.
     seeding: start from the problem's own promising points, if it has any.
     """
 
@@ -112,23 +115,8 @@ class FEMOEA(Algorithm[FEMOEAState]):
         species = Species.new(*known, space.diameter) + Species.new(
             points, evaluator.values(points), space.diameter
         )
-        if self.seeding and objective.has_starts:
-            count = int(min(1000, evaluator.remaining / 60 + 1))
-            points = objective.starts(evaluator.within(0.5 * evaluator.remaining), rng, count)
-            seeds = select(
-                Species.new(points, evaluator.values(points), space.diameter / 30),
-                objective,
-                count,
-                by_hypervolume,
-            )
-            seeds, met = self._improve(
-                evaluator.within(0.5 * evaluator.remaining),
-                rng,
-                space,
-                seeds,
-                front_of(species + seeds, objective),
-            )
-            species = species + seeds + met
+        if self.seeding and objective.has_starts and evaluator.remaining > LEAST_FOR_SEEDS:
+            species = species + self._seeds(evaluator, rng, space, species)
         return FEMOEAState(
             level=1,
             stopped="levels" * (self._levels(objective) == 1),
@@ -201,9 +189,7 @@ class FEMOEA(Algorithm[FEMOEAState]):
         ]
 
     def merge(self, states: list[FEMOEAState], objective: Objective) -> FEMOEAState:
-        """Merges the lists in pairs up a tree, dropping dominated points, and selects at the
-        root.
-        """
+        """Merges the lists in pairs up a tree, and selects at the root."""
         while len(states) > 1:
             pairs = [states[at : at + 2] for at in range(0, len(states), 2)]
             states = [
@@ -243,6 +229,25 @@ class FEMOEA(Algorithm[FEMOEAState]):
         return max(
             super().progress(state, evaluator), state.level / self._levels(evaluator.objective)
         )
+
+    def _seeds(
+        self, evaluator: Evaluator, rng: np.random.Generator, space: Space, others: Species
+    ) -> Species:
+        """Recombination alone can overlook a piece of the front that lies on one small rim."""
+        objective, light = evaluator.objective, self._recombines(evaluator.objective)
+        count = self._species(objective) if light else int(min(1000, evaluator.remaining / 60 + 1))
+        points = objective.starts(
+            evaluator.within((0.25 if light else 0.5) * evaluator.remaining), rng, count
+        )
+        seeds = Species.new(points, evaluator.values(points), space.diameter / 30)
+        if light:
+            return seeds
+        seeds = select(seeds, objective, count, by_hypervolume)
+        half, front = (
+            evaluator.within(0.5 * evaluator.remaining),
+            front_of(others + seeds, objective),
+        )
+        return Species.join(self._improve(half, rng, space, seeds, front))
 
     def _classic_level(
         self,
@@ -298,9 +303,9 @@ class FEMOEA(Algorithm[FEMOEAState]):
                 )[0]
             )
             population = self._survivors(population + born[-1], objective)
-        survivors = partial(self._survivors, objective=objective)
+        surviving = partial(self._surviving, objective=objective)
         population, children, credit = generations(
-            evaluator, rng, population, state.credit, radius, survivors
+            evaluator, rng, population, state.credit, radius, surviving
         )
         external = self._archive(Species.join([*born, *children]), objective)
         return replace(state, population=population, external=external, credit=credit)
@@ -328,8 +333,11 @@ class FEMOEA(Algorithm[FEMOEAState]):
         return Species.join([species[species.settled], *improved]), Species.join(met)
 
     def _survivors(self, species: Species, objective: Objective) -> Species:
+        return species[self._surviving(species.fitness, objective)]
+
+    def _surviving(self, fitness: Array, objective: Objective) -> Index:
         choose = by_hypervolume if self.selection == "hypervolume" else most_preferable
-        return select(species, objective, self._species(objective), choose)
+        return selected(fitness, objective, self._species(objective), choose)
 
     def _archive(self, species: Species, objective: Objective) -> Species:
         front = front_of(species, objective)
@@ -341,12 +349,17 @@ class FEMOEA(Algorithm[FEMOEAState]):
         ]
 
     def _recombines(self, objective: Objective) -> bool:
-        return self.improvement == "auto" and (objective.order < 2 or objective.n_constraints > 0)
+        blind = objective.order < 2 or objective.n_constraints > 0
+        return self.improvement == "auto" and (blind or self._newton_levels(objective) < 2)
+
+    def _newton_levels(self, objective: Objective) -> int:
+        """As many as the budget pays for: a level that cannot finish its searches is wasted."""
+        steps = (self.max_evals or math.inf) / (1 + objective.gradient_price)
+        return int(min(steps / NEWTON_STEPS_PER_LEVEL, 8))
 
     def _levels(self, objective: Objective) -> int:
-        return self.levels or (
-            30 if self._recombines(objective) or self.improvement == "mo-sass" else 8
-        )
+        newton = self.improvement == "auto" and not self._recombines(objective)
+        return self.levels or (self._newton_levels(objective) if newton else 30)
 
     def _species(self, objective: Objective) -> int:
         if self.max_species or self.improvement == "mo-sass":

@@ -13,9 +13,10 @@ from locplugins.algorithms.space import Space
 from locplugins.algorithms.species import Species
 from locplugins.algorithms.uego import UEGO
 from locplugins.core.arrays import Array, Index, length
-from locplugins.core.bilevel import Bilevel, Planar, Replies
+from locplugins.core.bilevel import Bilevel, Replies
 from locplugins.core.evaluator import Evaluator
 from locplugins.core.objective import Objective
+from locplugins.core.planar import Planar, hills_first
 
 REPLIES = 8
 SHORTLIST = 100
@@ -69,9 +70,7 @@ def refine(
     tolerance: float = 1e-10,
     thorough: bool = False,
 ) -> Replies:
-    """Local searches from `starts`, of shape (leaders, k, n). Hopeless ones end after `grace`
-    steps.
-    """
+    """Local searches from `starts` (leaders, k, n). Hopeless ones end after `grace` steps."""
     count, each, size = starts.shape
     family = objective.facing(np.repeat(leaders, each, axis=0))
 
@@ -143,12 +142,7 @@ def _starts(objective: Bilevel, leaders: Array) -> Array:
         return np.fmin(family.values(sites.reshape(-1, 3)), np.inf).reshape(sites.shape[:3])
 
     def best(count: int) -> Index:
-        """The very best, then the tops of hills, then the rest."""
-        ranks = np.argsort(np.argsort(scores, axis=1, kind="stable"), axis=1)
-        favoured = ((scores <= scores[:, nearby].min(axis=2)) | (ranks < count // 4)) & np.isfinite(
-            scores
-        )
-        return np.argsort(ranks - len(positions) * favoured, axis=1)[:, :count]
+        return hills_first(scores, nearby, count // 4)[:, :count]
 
     tried = np.tile(np.arange(len(positions)), (len(leaders), 1))
     if len(positions) > ALWAYS_TRIED + 100:
@@ -166,9 +160,7 @@ def _starts(objective: Bilevel, leaders: Array) -> Array:
 
 
 def _between_levels(values: Array, levels: Array) -> tuple[Array, Array]:
-    """The lowest value along the last axis and its quality, from a parabola through three
-    levels.
-    """
+    """The last axis's lowest value and its quality, from a parabola through three levels."""
     best, lowest = values.argmin(axis=-1), values.min(axis=-1)
     if len(levels) < 3:
         return lowest, levels[best]

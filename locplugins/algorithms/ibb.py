@@ -235,6 +235,10 @@ def _improved(
     enclosure = cast(Bounded, objective).enclosure()
     if objective.n_objectives == 1:
         scores, best = objective.score(values), state.fitness[0, 0]
+        if scores.min(initial=np.inf) < state.ceilings[0, 0]:
+            # On the very edge of a jump, the best point proves less than its neighbours do.
+            proven = enclosure.ceilings(points[np.argsort(scores)[:32]]).min()
+            state = replace(state, ceilings=np.minimum(proven, state.ceilings))
         if not scores.min(initial=np.inf) < best - 1e-12 * abs(best):
             return state
         space, row = Space.of(objective, scaled=True), [scores.argmin()]

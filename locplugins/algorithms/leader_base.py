@@ -19,9 +19,7 @@ KEPT = 50
 
 @dataclass(frozen=True, kw_only=True)
 class LeaderAlgorithm(Algorithm[S]):
-    """`follower` solves the follower: "batch", "uego", "ibb" or a function. By default, the
-    problem's.
-    """
+    """`follower` replaces the problem's follower solver: "batch", "uego", "ibb" or a function."""
 
     follower: str | FollowerSolver | None = None
 

@@ -10,8 +10,8 @@ from locplugins.algorithms.local.leader import bilevel_of, confirm
 from locplugins.algorithms.space import Space
 from locplugins.algorithms.species import Species, leaders
 from locplugins.core.arrays import Array
-from locplugins.core.bilevel import Planar
 from locplugins.core.evaluator import Evaluator
+from locplugins.core.planar import Planar
 
 POSITIONS = 1200
 QUALITIES = 7

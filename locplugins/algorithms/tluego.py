@@ -79,15 +79,14 @@ class TLUEGO(LeaderAlgorithm[UEGOState], UEGO):
         ]
         return parents + Species.new(points, evaluator.values(points), radius)
 
-    def _search(self, objective: Objective, record: float) -> LocalSearch:
+    def _search(self, objective: Objective, optima: Species) -> LocalSearch:
         if self.local_search == "auto":
-            return partial(tracking, record=record)
-        return sass_wlmv if self.local_search == "thesis" else super()._search(objective, record)
+            return partial(tracking, known=optima)
+        return sass_wlmv if self.local_search == "thesis" else super()._search(objective, optima)
 
-    def _search_cost(self, objective: Objective) -> float:
-        # Tracking narrows its species down as it goes, so it takes them all and hands out its own
-        # work.
-        return 1e-9 if self.local_search == "auto" else 20
+    def _search_cost(self, objective: Objective) -> float | None:
+        # Tracking narrows its species down as it goes, so it needs them all.
+        return None if self.local_search == "auto" else 20
 
     def _fuse_distance(self, radius: float) -> float:
         return 2 * radius

@@ -17,10 +17,10 @@ from locplugins.algorithms.sampling import hilltops
 from locplugins.algorithms.space import Space
 from locplugins.algorithms.species import Species
 from locplugins.core import registry
-from locplugins.core.bilevel import Planar
 from locplugins.core.evaluator import Evaluator
 from locplugins.core.objective import Objective
 from locplugins.core.options import positive_number, switch
+from locplugins.core.planar import Planar
 
 LocalSearch = Callable[[Evaluator, Species, np.random.Generator, Space], Species]
 THESIS: dict[str, Any] = {
@@ -121,8 +121,7 @@ class UEGO(Algorithm[UEGOState]):
         return replace(state, species=merged.fuse(objective, space, self._smallest(space)))
 
     def exchange(self, states: list[UEGOState], objective: Objective) -> list[UEGOState]:
-        """The ring of section 3.4.3: in the first half of the levels, neighbours fuse their lists
-        and split the result.
+        """The ring of section 3.4.3: in the first half of the levels, neighbours fuse and split.
 
         Senders and collectors change roles at each round.
         """
@@ -238,7 +237,7 @@ class UEGO(Algorithm[UEGOState]):
         if not len(moving):
             return species
         moving = moving.best_first(objective)
-        search = self._search(objective, objective.score(state.optima.fitness).min(initial=np.inf))
+        search = self._search(objective, state.optima)
         searched = evaluator.spread(search, moving, rng, space, cost=self._search_cost(objective))
         return Species.join([species[species.settled], *searched])
 
@@ -270,18 +269,18 @@ class UEGO(Algorithm[UEGOState]):
         for_creation = min(3 * self.max_species * (len(shares) - 1), evaluator.remaining / 2)
         return evaluator.within((evaluator.remaining - for_creation) * shares[0] / shares.sum())
 
-    def _search(self, objective: Objective, record: float) -> LocalSearch:
+    def _search(self, objective: Objective, optima: Species) -> LocalSearch:
         if callable(self.local_search):
             return self.local_search
         if self.local_search == "auto":
-            return partial(automatic, record=record)
+            return partial(automatic, record=objective.score(optima.fitness).min(initial=np.inf))
         classic = "wlmv" if isinstance(objective, Planar) else "sass"
         return registry.load(
             "local_searches", classic if self.local_search == "thesis" else self.local_search
         )
 
-    def _search_cost(self, objective: Objective) -> float:
-        """Roughly what one local search takes, in plain evaluations."""
+    def _search_cost(self, objective: Objective) -> float | None:
+        """Roughly what one local search takes, in plain evaluations. See `Evaluator.spread`."""
         return 80 if objective.has_starts else 1
 
     def _restarts(self, objective: Objective) -> bool:

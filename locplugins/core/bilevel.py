@@ -4,37 +4,14 @@ from __future__ import annotations
 
 from abc import abstractmethod
 from collections.abc import Callable
-from typing import NamedTuple, Protocol, runtime_checkable
+from typing import NamedTuple
 
 import numpy as np
 
-from locplugins.core.arrays import Array, Index
+from locplugins.core.arrays import Array
 from locplugins.core.objective import Objective
 
 TIE = 1e-9  # answers this close, relative to the follower's value, are equally good
-
-
-class Lattice(NamedTuple):
-    """Positions at which optima tend to lie, the most promising first, and qualities to try."""
-
-    positions: Array
-    qualities: Array  # the best level at each position, with no other new facility
-    levels: Array
-    nearby: Index  # each position's neighbours
-
-
-@runtime_checkable
-class Planar(Protocol):
-    """An objective of (x, y, quality) that depends on position through distances to fixed
-    points.
-    """
-
-    def lattice(self) -> Lattice: ...
-
-    def weiszfeld(self, points: Array) -> tuple[Array, Array, Array]:
-        """The values, the next positions of the fixed-point iteration, and the slopes in
-        quality.
-        """
 
 
 class Replies(NamedTuple):
@@ -49,9 +26,7 @@ FollowerSolver = Callable[["Bilevel", Array], Replies]
 
 
 class Bilevel(Objective):
-    """The leader's value once the follower has answered. It jumps where the answer changes
-    sites.
-    """
+    """The leader's value once the follower has answered. It jumps where the answer moves."""
 
     leader: Objective  # as if nobody answered
     follower: Objective  # as if there were no leader
@@ -89,9 +64,7 @@ class Bilevel(Objective):
         return np.where(np.isnan(paid), np.inf, paid)
 
     def judge(self, leaders: Array, replies: Replies, tie: float = TIE) -> tuple[Array, Array]:
-        """The leaders' values and the answers. Of equal replies, the worst for the leader
-        counts.
-        """
+        """The leaders' values and the answers. A tie goes against the leader."""
         best = replies.values.min(axis=1, keepdims=True)
         row, reply = np.nonzero(replies.values <= best + tie * np.maximum(np.abs(best), 1))
         outcomes = np.full(replies.values.shape, -np.inf)

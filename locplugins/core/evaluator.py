@@ -140,10 +140,9 @@ class Evaluator:
         return [outcome for outcome, _ in done]
 
     def in_pieces(self, work: Callable[..., Outcome], size: int, *columns: Array) -> list[Outcome]:
-        """`work(evaluator, *columns)` on runs of `size` rows, each with a budget of one for a
-        row.
-        """
-        size, total, budget = max(size, 1), len(columns[0]), self.remaining
+        """`work(evaluator, *columns)` on runs of about `size` rows, with an evaluation for each."""
+        total, budget = len(columns[0]), self.remaining
+        size = max(math.ceil(total / _pieces(total, size)), 1)
         return self.perform(
             [
                 Task(
@@ -161,20 +160,20 @@ class Evaluator:
         rows: Any,
         rng: np.random.Generator,
         *arguments: Any,
-        cost: float,
+        cost: float | None,
     ) -> list[Outcome]:
         """`work(evaluator, some_rows, rng, *arguments)` on interleaved slices of `rows`.
 
-        `cost` is roughly the evaluations that a row takes. The slices, their seeds and their
-        shares of the budget never depend on the team, so neither does the answer.
+        `cost` is roughly the evaluations that a row takes, or None to keep the rows together. The
+        slices, their seeds and their shares of the budget never depend on the team, so neither
+        does the answer.
         """
-        total = len(rows)
+        total, budget = len(rows), self.remaining
+        task_rows = self.objective.task_rows
         # Batched searches lose their speed on very short slices.
-        per_task = max(self.objective.task_rows / cost, min(32, self.objective.task_rows / 3), 1)
-        pieces = max(round(total / per_task), 1)
-        if pieces > 1:
-            pieces = min(pieces + pieces % 2, total)
-        budget = self.remaining
+        pieces = (
+            1 if cost is None else _pieces(total, max(task_rows / cost, min(32, task_rows / 3)))
+        )
         seeds = rng.integers(1 << 63, size=pieces)
         if pieces == 1:
             # The one piece may then hand out work of its own.
@@ -185,6 +184,12 @@ class Evaluator:
             share = budget if math.isinf(budget) else budget * len(part) // total
             tasks.append(Task(work, (part, np.random.default_rng(seed), *arguments), share))
         return self.perform(tasks)
+
+
+def _pieces(total: int, size: float) -> int:
+    """How many to cut: one, or an even number, so that no core of a pair is left idle."""
+    pieces = math.ceil(total / max(size, 1))
+    return min(pieces + pieces % 2, total) if pieces > 1 else 1
 
 
 def _values(evaluator: Evaluator, points: Array) -> Array:

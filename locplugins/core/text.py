@@ -1,5 +1,6 @@
-"""Keeps users' text from being taken for anything else."""
+"""Text for people: readable numbers, and users' text that is never taken for anything else."""
 
+import math
 import unicodedata
 
 _REORDERING = "\u202a\u202b\u202c\u202d\u202e\u2066\u2067\u2068\u2069"
@@ -18,3 +19,11 @@ def spreadsheet_text(value: object) -> object:
     if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")):
         return "'" + printable(value)
     return printable(value) if isinstance(value, str) else value
+
+
+def figure(value: float, digits: int = 5) -> str:
+    """A number for reading: about `digits` significant ones, and no exponent unless tiny."""
+    if abs(value) < 1e-4:
+        return f"{value + 0.0:.{digits}g}"
+    text = f"{value:,.{max(digits - 1 - math.floor(math.log10(abs(value))), 0)}f}"
+    return text.rstrip("0").rstrip(".") if "." in text else text

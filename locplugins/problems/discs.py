@@ -18,9 +18,7 @@ class Discs:
         self._tree = cKDTree(np.column_stack([centres, height]))
 
     def near(self, points: Array, count: int) -> tuple[Index, Array, Array]:
-        """For each point, `count` close discs, its offsets from their centres, and its
-        distances.
-        """
+        """For each point: `count` close discs, and its offsets and distances from them."""
         lifted, count = np.zeros((len(points), 3)), min(count, len(self.radii))
         lifted[:, :2] = points
         index = self._tree.query(lifted, count)[1].reshape(len(points), count)
@@ -74,9 +72,7 @@ class Discs:
         return (start + along[..., None] * heading)[(half > 0) & (along >= 0) & (along <= size)]
 
     def _neighbours(self) -> Index:
-        """The edges of the weighted Delaunay triangulation: about 3n pairs, however large the
-        discs.
-        """
+        """The edges of the weighted Delaunay triangulation: about 3n pairs, whatever the radii."""
         centres = self.centres - self.centres.mean(axis=0)
         size = np.abs(centres).max() + self.rims.max()
         # Far corners keep the hull solid when the centres are few or in a line.

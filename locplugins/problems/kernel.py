@@ -77,7 +77,8 @@ class Kernel:
     ) -> tuple[Array, Array, Array]:
         """The goal, the mean of the demand points weighted by H_i/d_i, and the slope in quality."""
         sums = self._sums((goal,), sites, 1, contenders)[:, 0]
-        pull = sums[:, 4:5]
+        # Where the cost of location outweighs the attraction, that mean lies downhill: mirror it.
+        pull = -np.abs(sums[:, 4:5])
         shift = np.divide(
             sums[:, 1:3], pull, out=np.zeros((len(sites), 2)), where=np.abs(pull) > 1e-200
         )

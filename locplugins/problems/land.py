@@ -62,9 +62,7 @@ class Land:
         return shapely.intersects(self.shape, shapely.box(*lower.T, *upper.T))
 
     def sole_edge(self, lower: Array, upper: Array) -> tuple[Array, Array]:
-        """For a box that just one edge of `shape` crosses: a point of it and its inward normal.
-        Else zeros.
-        """
+        """A point and the inward normal of the one edge that crosses each box. Else zeros."""
         outline = self._outline
         box, edge = outline._edges.query(shapely.box(*lower.T, *upper.T), predicate="intersects")
         alone = np.bincount(box, minlength=len(lower))[box] == 1
@@ -86,9 +84,7 @@ class Land:
         return row, self._foot(points[row], edge)
 
     def walls(self, points: Array) -> tuple[Array, Array]:
-        """Slack (m, 2) and normals (m, 2, 2) of the nearest edge, and of the next if they close
-        in.
-        """
+        """Slack (m, 2) and normals (m, 2, 2) of the nearest edge, and of one that closes in."""
         edge, foot = self.shore(points)
         at_end = length(foot - self.ends[edge]) < length(foot - self.starts[edge])
         other = np.where(at_end, self._next[edge], self._previous[edge])

@@ -1,6 +1,4 @@
-"""Puts divisions off, so that a rational term costs one. A division takes as long as ten
-products.
-"""
+"""Puts divisions off, so that a rational term costs one: each takes as long as ten products."""
 
 from __future__ import annotations
 

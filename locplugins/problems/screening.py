@@ -22,9 +22,7 @@ _ANCHORS = np.array([[0, 0], [-0.7, -0.7], [-0.7, 0.7], [0.7, -0.7], [0.7, 0.7]]
 
 
 def at_qualities(positions: Array, qualities: Array) -> Array:
-    """Each position with each quality, as rows of sites. `qualities` may have a row per
-    position.
-    """
+    """Each position with each quality, as sites. `qualities` may have a row per position."""
     qualities = np.broadcast_to(qualities, (len(positions), qualities.shape[-1]))
     return np.column_stack([np.repeat(positions, qualities.shape[1], axis=0), qualities.ravel()])
 
@@ -82,10 +80,12 @@ def _screen_tiles(evaluator: Evaluator, tiles: list[Array], levels: Array, near:
 
 def _tiles(positions: Array, wanted: float) -> list[Index]:
     """Halves every tile across its longer side until there are enough."""
-    tiles = [np.arange(len(positions))]
+    tiles, axes = [np.arange(len(positions))], np.ascontiguousarray(positions.T)
+
+    def halves(tile: Index) -> list[Index]:
+        along = max((axis[tile] for axis in axes), key=np.ptp)
+        return np.array_split(tile[np.argpartition(along, len(tile) // 2)], 2)
+
     while len(tiles) * 1.4 < wanted and len(tiles[0]) > 8:
-        ordered = (
-            t[np.argsort(positions[t, np.ptp(positions[t], axis=0).argmax()])] for t in tiles
-        )
-        tiles = [half for tile in ordered for half in np.array_split(tile, 2)]
+        tiles = [half for tile in tiles for half in halves(tile)]
     return tiles

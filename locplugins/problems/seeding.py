@@ -4,10 +4,10 @@ import jax
 import numpy as np
 from scipy.spatial import KDTree
 
-from locplugins.core.arrays import Array, Index, Mask
-from locplugins.core.bilevel import Lattice
+from locplugins.core.arrays import Array, Index
 from locplugins.core.dominance import lag
 from locplugins.core.evaluator import Evaluator
+from locplugins.core.planar import Lattice, hills_first
 from locplugins.problems.area import Area
 from locplugins.problems.kernel import Kernel
 from locplugins.problems.screening import at_qualities, screen
@@ -27,11 +27,6 @@ def quality_levels(low: float, high: float, count: int) -> Array:
 
 def neighbours(positions: Array, count: int = 4) -> Index:
     return KDTree(positions).query(positions, list(range(1, min(count + 1, len(positions)) + 1)))[1]
-
-
-def summits(scores: Array, nearby: Index) -> Mask:
-    """Which positions, along the last axis, no neighbour beats."""
-    return scores <= scores[..., nearby].min(axis=-1)
 
 
 def promising_sites(
@@ -103,11 +98,7 @@ def ranked_lattice(evaluator: Evaluator, area: Area) -> Lattice:
         else None
     )
     by_level = _scores(_values(evaluator, positions, levels) if values is None else values)
-    scores = by_level.min(axis=1)
-    order = np.argsort(scores, kind="stable")
-    favoured = summits(scores[order], neighbours(positions[order] * area.stretch))
-    favoured[:500], favoured[5000:] = True, False
-    order = order[np.argsort(~favoured, kind="stable")]
+    order = hills_first(by_level.min(axis=1), neighbours(positions * area.stretch), 500, 5000)
     positions = positions[order]
     return Lattice(
         positions,
@@ -160,17 +151,12 @@ def _values(evaluator: Evaluator, positions: Array, qualities: Array) -> Array:
 
 
 def _scores(values: Array) -> Array:
-    """Of shape (positions, qualities): the value, or with several goals the lag behind the
-    front.
-    """
+    """By position and quality: the value, or with several goals the lag behind the front."""
     if values.shape[2] > 1:
         return lag(values.reshape(-1, values.shape[2])).reshape(values.shape[:2])
     return np.where(np.isnan(values[..., 0]), np.inf, values[..., 0])
 
 
 def _pick(scores: Array, positions: Array, count: int) -> Index:
-    """The best few whatever their place, then the tops of hills, then the rest."""
     order = np.argsort(scores, kind="stable")[: 20 * count]
-    favoured = summits(scores[order], neighbours(positions[order]))
-    favoured[: count // 4 + 1] = True
-    return order[np.argsort(~favoured, kind="stable")[:count]]
+    return order[hills_first(scores[order], neighbours(positions[order]), count // 4 + 1)[:count]]

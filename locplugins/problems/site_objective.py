@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from locplugins.core.arrays import Array, Index, Mask
-from locplugins.core.bilevel import Lattice
 from locplugins.core.evaluator import Evaluator
 from locplugins.core.objective import Objective, Walls
+from locplugins.core.planar import Lattice
 from locplugins.problems.area import Area
 from locplugins.problems.expenditure import bounded_linear
 from locplugins.problems.kernel import LANES, Kernel

@@ -30,7 +30,9 @@ def by_segments(
     if not len(external) or not len(trials):
         return trials
     span = extent(external.fitness[:, :count])[1]
-    nearest = KDTree(external.fitness[:, :count] / span).query(trials.fitness[:, :count] / span)[1]
+    # Seen from afar, many points of a dense front are about as near, and an exact search is slow.
+    tree = KDTree(external.fitness[:, :count] / span)
+    nearest = tree.query(trials.fitness[:, :count] / span, eps=0.1 * (len(external) > 500))[1]
     points = objective.repair(
         trials.centres + rng.random((len(trials), 1)) * (external.centres[nearest] - trials.centres)
     )
@@ -74,8 +76,7 @@ def into_gaps(
 def guesses(
     evaluator: Evaluator, rng: np.random.Generator, front: Species, radius: float, count: int
 ) -> Species:
-    """Points that are worth settling: some of the front's own, and some beside the ends of its
-    pieces.
+    """Points worth settling: some of the front's own, and some beside the ends of its pieces.
 
     A point that was put between two pieces is only a guess, and a piece of one point cannot be
     carried on by a line through two.

@@ -64,9 +64,7 @@ class Balanced(Objective):
 def settle(
     evaluator: Evaluator, species: Species, rng: np.random.Generator, space: Space, span: Array
 ) -> tuple[Species, Species]:
-    """The species on the front, and its ends: the best species for each objective, taken
-    further.
-    """
+    """The species on the front, and its ends: the best for each objective, taken further."""
     objective, count = evaluator.objective, evaluator.objective.n_objectives
     ends = np.argsort(species.fitness, axis=0)[:3]
     # An anchor far above the other objectives leaves only one to minimise.
@@ -79,7 +77,9 @@ def settle(
         evaluator.counts,
         halt=evaluator.halt,
     )
-    reached = descend(family, everyone.centres, 0.1, tolerance=1e-10, iterations=16).points
+    reached = descend(
+        family, everyone.centres, 0.1, tolerance=1e-7, iterations=9, last_step=True
+    ).points
     fitness = evaluator.values(reached)
     known = np.isfinite(fitness).all(axis=1, keepdims=True)
     moved = everyone.moved(

@@ -1,7 +1,6 @@
 """Generations of recombination and selection, for objectives without Hessians."""
 
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -21,11 +20,9 @@ def generations(
     population: Species,
     credit: Array,
     radius: float,
-    survivors: Callable[[Species], Species],
+    surviving: Callable[[Array], Index],
 ) -> tuple[Species, list[Species], Array]:
-    """Spend the budget. Gives the population, all the children, and how well each operator has
-    done.
-    """
+    """Spend the budget. Gives the population, all the children, and each operator's credit."""
     born = []
     while not evaluator.exhausted:
         odds = 0.3 / len(credit) + 0.7 * credit / credit.sum()
@@ -34,21 +31,18 @@ def generations(
         )
         points = recombine(evaluator.objective, rng, population, operator)
         born.append(Species.new(*_onto_equalities(evaluator, points), radius))
-        # A negative radius stands in for the operator, so that survivors can be traced to it.
-        population = survivors(population + replace(born[-1], radii=(-1 - operator).astype(float)))
-        new = population.radii < 0
-        survived = np.bincount((-1 - population.radii[new]).astype(int), minlength=len(credit))
+        elders, everyone = len(population), population + born[-1]
+        rows = surviving(everyone.fitness)
+        population = everyone[rows]
+        survived = np.bincount(operator[rows[rows >= elders] - elders], minlength=len(credit))
         credit = 0.9 * credit + 0.1 * (survived + 0.01) / (
             np.bincount(operator, minlength=len(credit)) + 1
         )
-        population = replace(population, radii=np.where(new, radius, population.radii))
     return population, born, credit
 
 
 def _onto_equalities(evaluator: Evaluator, points: Array) -> tuple[Array, Array]:
-    """The points and their fitness, after Broyden's method has met any equalities: chance never
-    does.
-    """
+    """The points and their fitness, once Broyden's method has met any equalities."""
     objective, fitness = evaluator.objective, evaluator.values(points)
     if not objective.n_equalities:
         return points, fitness

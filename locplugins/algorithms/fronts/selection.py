@@ -18,8 +18,8 @@ Choose = Callable[[Array, int], Index]
 STEEPEST_TRADE = 1e-3
 
 
-def objectives_of(species: Species, objective: Objective) -> Array:
-    values = species.fitness[:, : objective.n_objectives]
+def objectives_of(fitness: Array, objective: Objective) -> Array:
+    values = fitness[:, : objective.n_objectives]
     if objective.n_objectives == 2 or not len(values):
         return values
     low, span = extent(values)
@@ -33,20 +33,24 @@ def front_of(species: Species, objective: Objective) -> Species:
     feasible = species[objective.violation(species.fitness) == 0]
     front = feasible[nondominated(feasible.fitness[:, : objective.n_objectives])]
     return (
-        front[nondominated(objectives_of(front, objective))]
+        front[nondominated(objectives_of(front.fitness, objective))]
         if objective.n_objectives > 2
         else front
     )
 
 
 def select(species: Species, objective: Objective, count: int, choose: Choose) -> Species:
-    """Feasible species as `choose` prefers them, then the others by their violation."""
-    violation = objective.violation(species.fitness)
-    feasible = species[violation == 0]
+    return species[selected(species.fitness, objective, count, choose)]
+
+
+def selected(fitness: Array, objective: Objective, count: int, choose: Choose) -> Index:
+    """Feasible rows as `choose` prefers them, then the others by their violation."""
+    violation = objective.violation(fitness)
+    feasible = np.flatnonzero(violation == 0)
     if len(feasible) > count > 0:
-        return feasible[choose(objectives_of(feasible, objective), count)]
+        return feasible[choose(objectives_of(fitness[feasible], objective), count)]
     order = np.argsort(violation, kind="stable")[:count]
-    return species[order[np.isfinite(violation[order])]]
+    return order[np.isfinite(violation[order])]
 
 
 def by_hypervolume(values: Array, count: int) -> Index:

@@ -44,12 +44,12 @@ def _descend(
         searched = slsqp(evaluator, species, rng, space)
         stuck = ~searched.settled
     else:
-        reach = (
-            np.maximum(species.radii, space.diameter / 10)
-            if objective.order == 2
-            else 4 * species.radii
-        )
-        searched, stuck = polish_species(evaluator, species, space, reach, bar)
+        reach, grace = 4 * species.radii, 6 + 2 * objective.dimension
+        if objective.order == 2:
+            # The first searches also supply the runners-up. Later ones only have to beat them.
+            reach = np.maximum(species.radii, space.diameter / 10)
+            grace = 10 if np.isinf(record) else 3
+        searched, stuck = polish_species(evaluator, species, space, reach, bar, grace)
     if not stuck.any():
         return searched
     record = bar(objective.score(searched.fitness))

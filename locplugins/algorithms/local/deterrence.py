@@ -23,8 +23,7 @@ MARGIN = 4 * TIE
 def follow_edge(
     evaluator: Evaluator, start: Array, pool: Array, price: float
 ) -> tuple[Array, float, bool] | None:
-    """The best leader near `start`, its value, and whether the search converged. None if there is
-    none.
+    """The best leader near `start`, if any, its value, and whether the search converged.
 
     The answer to keep is the first of `pool` or, at a finite price, the one most worth a bribe.
     """
@@ -90,9 +89,7 @@ class Deterring(Objective):
         return self.derivatives(points, 1)[0]
 
     def derivatives(self, points: Array, order: int) -> tuple[Array, ...]:
-        """By differences, in the same batch as the value: a batch costs little more than a
-        point.
-        """
+        """By differences, in the value's batch: a batch costs little more than a point."""
         if self._last is None or self._last[0] != points.tobytes():
             nudge = 1e-6 * (self.upper - self.lower + 1e-9)
             stencil = points[:, None] + np.vstack([np.zeros(self.dimension), np.diag(nudge)])

@@ -18,6 +18,8 @@ from locplugins.core.bilevel import Bilevel
 from locplugins.core.errors import InputError
 from locplugins.core.evaluator import Evaluator
 
+KEEPING_UP = 12  # iterations of WLMv. Allowed its 400, one slow follower holds up the whole batch.
+
 
 def bilevel_of(evaluator: Evaluator) -> Bilevel:
     if not isinstance(evaluator.objective, Bilevel):
@@ -72,9 +74,7 @@ def sass_wlmv(
 def sass_wlmv_within(
     evaluator: Evaluator, species: Species, rng: np.random.Generator, space: Space, *reaches: Array
 ) -> Species:
-    """SASS moves the leader for 15 iterations while WLMv keeps up with the follower; once for each
-    reach.
-    """
+    """For each reach, SASS moves the leader 15 times while WLMv keeps up with the follower."""
     centres, values = species.centres.copy(), evaluator.objective.score(species.fitness)
     known, pools = confirm(evaluator, centres)
     values, answers = np.where(np.isfinite(known), known, values), pools[:, 0]
@@ -110,7 +110,13 @@ def _climb(
                 np.full(count, theirs.diameter),
             )
             replies = weiszfeld.iterate(
-                family, answers[rows], theirs, radii, 1e-4, stop_when_worse=True
+                family,
+                answers[rows],
+                theirs,
+                radii,
+                1e-4,
+                stop_when_worse=True,
+                iterations=KEEPING_UP,
             )[0]
             found = objective.given(trial, replies)
             won = better[:count] = found < values[rows]

@@ -6,6 +6,7 @@ from locplugins.core.arrays import Array, Mask, dot, length
 from locplugins.core.objective import Objective, Walls
 
 TOUCHING = 1e-9  # of the box's size
+AT_ONCE = 0.05  # of a step: a wall that it meets so soon binds whatever the gradient says
 LARGEST_TURN = 0.7  # radians around a round wall in one step
 
 
@@ -28,28 +29,38 @@ def sliding_step(
     # From here on, every variable runs over a unit interval.
     scaled_normal, slope = normal * widths, gradient * widths
     steepness = np.maximum(length(scaled_normal), 1e-300)
-    near = (slack <= TOUCHING * steepness) | (slack + dot(normal, blocked[:, None]) < 0)
+    ahead = dot(normal, blocked[:, None])
+    near = (slack <= TOUCHING * steepness) | (slack + ahead < 0)
+    # The Hessian can turn a step into a wall from which the gradient points away.
+    least_push = np.where(slack + AT_ONCE * ahead < 0, 1e-300, 0)
+    loose = np.ones(slack.shape, bool)
 
     projector = np.tile(np.diag(1.0 * (widths > 0)), (count, 1, 1))
-    approach, inward = np.zeros_like(points), np.zeros_like(points)
+    approach, into, inward = np.zeros((3, count, size))
     bend, tightest = np.zeros(count), np.full(count, np.inf)
+    farthest = 1.5 * length(blocked / np.maximum(widths, 1e-300)) + 1e3 * TOUCHING
     for _ in range(size):
         push = dot(scaled_normal, dot(projector, slope[:, None])[:, None]) / steepness
-        wall = np.where(near, push, 0).argmax(axis=1)
-        row = np.flatnonzero(near[rows, wall] & (push[rows, wall] > 0))
+        push = np.where(near, np.maximum(push, least_push), 0)
+        wall = push.argmax(axis=1)
+        row = np.flatnonzero(push[rows, wall] > 0)
         if not len(row):
             break
         wall = wall[row]
-        near[row, wall] = False
+        near[row, wall] = loose[row, wall] = False
         across = dot(projector[row], scaled_normal[row, wall][:, None])
         squared = dot(across, across)
-        new = squared > 1e-14 * steepness[row, wall] ** 2
-        row, wall, across, squared = row[new], wall[new], across[new], squared[new]
-        projector[row] -= across[:, :, None] * (across / squared[:, None])[:, None]
         gap = slack[row, wall] + dot(scaled_normal[row, wall], approach[row])
+        # Two walls that are nearly parallel meet too far away to matter.
+        useful = squared > np.maximum(1e-14 * steepness[row, wall] ** 2, (gap / farthest[row]) ** 2)
+        row, wall, across, squared, gap = (
+            part[useful] for part in (row, wall, across, squared, gap)
+        )
+        projector[row] -= across[:, :, None] * (across / squared[:, None])[:, None]
         approach[row] -= across * (gap / squared)[:, None]
         bend[row] += dot(slope[row], across) / squared / radius[row, wall]
         inward[row] -= normal[row, wall] / objective.metric / radius[row, wall][:, None]
+        into[row] -= scaled_normal[row, wall] / steepness[row, wall][:, None]
         tightest[row] = np.minimum(tightest[row], radius[row, wall])
 
     round_part = objective.metric * (normal[:, size:] != 0).any(axis=(0, 1)) * widths**2
@@ -62,8 +73,17 @@ def sliding_step(
     with np.errstate(divide="ignore", over="ignore"):
         cut = np.minimum(1, np.minimum(longest / length(slide), LARGEST_TURN * tightest / arc))
     # Aim a little into the walls, bending with the round ones: the repair then lands on them.
-    sag = (cut * arc) ** 2 / 2 * (1.02 + (cut * arc / tightest) ** 2)
-    return (1.02 * approach + cut[:, None] * slide) * widths + sag[:, None] * inward, promise
+    step = approach + cut[:, None] * slide
+    squared_arc = np.minimum(dot(step * step, round_part), tightest**2)
+    sag = squared_arc / 2 * (1.02 + squared_arc / tightest**2)
+    step = (step + 0.05 * length(approach)[:, None] * into) * widths + sag[:, None] * inward
+
+    doomed = (loose & (slack + AT_ONCE * dot(normal, step[:, None]) < 0)).any(axis=1)
+    if (again := np.flatnonzero(doomed & ~blocked.any(axis=1))).size:
+        step[again], promise[again] = sliding_step(
+            objective, *(part[again] for part in (points, gradient, hessian, step, longest))
+        )
+    return step, promise
 
 
 def all_walls(objective: Objective, points: Array) -> Walls:

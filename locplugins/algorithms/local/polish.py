@@ -40,7 +40,12 @@ def polish(
 
 
 def polish_species(
-    evaluator: Evaluator, species: Species, space: Space, reach: Array, bar: Bar | None = None
+    evaluator: Evaluator,
+    species: Species,
+    space: Space,
+    reach: Array,
+    bar: Bar | None = None,
+    grace: int = 10,
 ) -> tuple[Species, Mask]:
     """The species after a descent with no step longer than `reach`, and which of them are stuck."""
     objective = evaluator.objective
@@ -49,7 +54,6 @@ def polish_species(
             "The local search 'polish' cannot see this problem's constraints. Use 'slsqp'."
         )
     longest_side = max(space.coordinates(objective.upper - objective.lower).max(), 1e-300)
-    grace = 10 if objective.order == 2 else 6 + 2 * objective.dimension
     found = descend(evaluator, species.centres, reach / longest_side, bar, grace)
     # The budget may have run out before a start was evaluated again.
     reached = np.isfinite(found.values)[:, None]
@@ -137,7 +141,7 @@ def descend(
         longest[won] = np.minimum(np.maximum(longest[won], 3 * stride[better]), reach[won])
         blocked[won], failures[won] = 0, 0
         blocked[lost] = step[~better] * (failures[lost] % 3 < 2)[:, None]
-        longest[lost] = stride[~better] / 4
+        longest[lost] = np.minimum(longest[lost], stride[~better]) / 4
         failures[lost] += 1
         live = live[failures[live] < PATIENCE]
 

@@ -15,8 +15,8 @@ from locplugins.algorithms.local.leader import bilevel_of, confirm
 from locplugins.algorithms.local.polish import descend
 from locplugins.algorithms.space import Space
 from locplugins.algorithms.species import Species, leaders
-from locplugins.core.arrays import Array, Index, Mask
-from locplugins.core.bilevel import Bilevel
+from locplugins.core.arrays import Array, Index, Mask, length
+from locplugins.core.bilevel import TIE, Bilevel
 from locplugins.core.evaluator import Evaluator, Task, Team
 from locplugins.core.objective import Objective, Walls
 
@@ -26,12 +26,11 @@ TRACKED = 6  # of the follower's optima
 ROUNDS = ((0.4, 1 / 20, 8, 10.0), (0.15, 1 / 60, 16, 60.0))
 SCOUTS_HOME = 4  # so many scouts finally look for a place where their bribe is not needed
 FINAL_ROUNDS = 4
+SAME_PLACE = 1e-4  # of the diagonal
 
 
 class Tracked(Objective):
-    """A family of leaders' objectives in which each follower chooses among its known local
-    optima.
-    """
+    """A family of leaders' objectives, in which each follower chooses among its known optima."""
 
     def __init__(self, whole: Bilevel, pools: Array, prices: Array, team: Team | None) -> None:
         self.whole, self.pools, self.prices, self.team = whole, pools, prices, team
@@ -49,10 +48,10 @@ class Tracked(Objective):
     def values(self, points: Array) -> Array:
         # The evaluator of this family has counted the points already.
         helpers = Evaluator(self.whole, team=self.team)
-        size = max(self.whole.task_rows, len(points) // 16)
-        return np.concatenate(helpers.in_pieces(_tracked, size, points, self.pools, self.prices))[
-            :, None
-        ]
+        usual = self.whole.task_rows
+        size = max(min(usual, len(points) // 2 + 1), usual // 3, len(points) // 16)
+        values = helpers.in_pieces(_tracked, size, points, self.pools, self.prices)
+        return np.concatenate(values)[:, None]
 
 
 def _tracked(evaluator: Evaluator, points: Array, pools: Array, prices: Array) -> Array:
@@ -75,13 +74,15 @@ def tracking(
     species: Species,
     rng: np.random.Generator,
     space: Space,
-    record: float = np.inf,
+    known: Species | None = None,
 ) -> Species:
     """Quasi-Newton steps up the smooth slopes, then CMA-ES along the jumps for ever fewer species.
 
-    Each species also sends out a scout that may bribe the follower, at a rising price.
+    Each species also sends out a scout that may bribe the follower, at a rising price. Searches
+    that come to one of the `known` optima end there.
     """
-    search, count = _Search(evaluator, species + species, space, record), len(species)
+    known, count = species[:0] if known is None else known, len(species)
+    search = _Search(evaluator, species + species, space, known)
     climbers, scouts = np.arange(count), count + np.arange(count)
     found = descend(search.steering(climbers), search.centres[climbers], 0.1, iterations=12)
     settled = found.settled & search.offer(climbers, found.points, found.values)
@@ -112,6 +113,7 @@ def tracking(
         # A long way along an edge may have led past the walls that the search knew of.
         gains = (before - search.values[live]) / np.maximum(np.abs(before), 1e-300)
         settled[live] = (gains < np.where(finished, 1e-4, 1e-8)) & (not evaluator.exhausted)
+        live = search.best(live, search.values[live], len(live), SAME_PLACE)
     kept = np.append(np.ones(count, bool), search.values[count:] < search.values[:count])
     return (species + species).moved(search.centres, search.values[:, None], settled)[kept]
 
@@ -119,17 +121,17 @@ def tracking(
 class _Search:
     """Rows with a confirmed best (`centres`, `values`) and a place to search from (`positions`)."""
 
-    def __init__(self, evaluator: Evaluator, twins: Species, space: Space, record: float) -> None:
-        self.evaluator, self.space, self._record = evaluator, space, record
+    def __init__(self, evaluator: Evaluator, twins: Species, space: Space, known: Species) -> None:
+        self.evaluator, self.space, self.known = evaluator, space, known
         self.centres, self.positions = twins.centres.copy(), twins.centres.copy()
-        known, pools = confirm(evaluator, twins.centres[: len(twins) // 2])
-        known, self.pools = np.tile(known, 2), np.tile(pools, (2, 1, 1))
-        self.values = np.where(np.isfinite(known), known, evaluator.objective.score(twins.fitness))
+        found, pools = confirm(evaluator, twins.centres[: len(twins) // 2])
+        found, self.pools = np.tile(found, 2), np.tile(pools, (2, 1, 1))
+        self.values = np.where(np.isfinite(found), found, evaluator.objective.score(twins.fitness))
         self.prices = np.full(len(twins), np.inf)
 
     @property
     def record(self) -> float:
-        return min(self._record, self.values.min())
+        return self.known.fitness.min(initial=self.values.min())
 
     def steering(self, rows: Index) -> Evaluator:
         """Cheap values, with enough of the budget held back to confirm where they lead."""
@@ -150,18 +152,20 @@ class _Search:
         return np.isfinite(found) & (found <= promised + 1e-5 * np.abs(promised))
 
     def best(self, rows: Index, scores: Array, count: int, apart: float) -> Index:
-        """The best of the rows, leaving out those near a better one."""
-        rows = rows[np.argsort(scores, kind="stable")]
-        places = np.where(
-            np.isfinite(self.prices[rows, None]), self.positions[rows], self.centres[rows]
-        )
+        """The best of the rows, leaving out those near a better row or known optimum."""
+        order, distance = np.argsort(scores, kind="stable"), apart * self.space.diameter
+        places = self.space.coordinates(self._places(rows))
+        order = order[leaders(places[order], distance) == np.arange(len(rows))][:count]
+        near = length(places[order, None] - self.space.coordinates(self.known.centres)) < distance
+        optima = self.known.fitness[:, 0]
         return rows[
-            leaders(self.space.coordinates(places), apart * self.space.diameter)
-            == np.arange(len(rows))
-        ][:count]
+            order[~(near & (scores[order, None] > optima - TIE * np.abs(optima))).any(axis=1)]
+        ]
 
     def hopeful(self, scouts: Index, price: float, count: int, apart: float) -> Index:
         """The scouts that do best at a new price."""
+        if not len(scouts):
+            return scouts
         self.prices[scouts] = price
         hopes = self.steering(scouts).values(self.positions[scouts], np.arange(len(scouts)))[:, 0]
         return self.best(scouts, hopes, count, apart)
@@ -201,7 +205,7 @@ class _Search:
             self.values[rows],
             np.zeros(len(rows), bool),
         )
-        starts = np.where(np.isfinite(self.prices[rows, None]), self.positions[rows], points)
+        starts = self._places(rows)
         share = self.evaluator.remaining / max(len(rows), 1) - 1
         tasks = [
             Task(follow_edge, (start, self.pools[row, :TRACKED], self.prices[row]), share)
@@ -211,3 +215,8 @@ class _Search:
             if found is not None:
                 points[at], promised[at], converged[at] = found
         return self.offer(rows, points, promised) & converged
+
+    def _places(self, rows: Index) -> Array:
+        """A scout is where it last searched, and any other row at its confirmed best."""
+        scouting = np.isfinite(self.prices[rows, None])
+        return np.where(scouting, self.positions[rows], self.centres[rows])

@@ -1,6 +1,4 @@
-"""WLMv, the Weiszfeld-like search of the thesis (algorithm 4), and UEGOf's variant (section
-2.5).
-"""
+"""WLMv, the thesis's Weiszfeld-like search (algorithm 4), and UEGOf's variant (section 2.5)."""
 
 from typing import cast
 
@@ -9,10 +7,10 @@ import numpy as np
 from locplugins.algorithms.space import Space
 from locplugins.algorithms.species import Species
 from locplugins.core.arrays import Array, Index, length
-from locplugins.core.bilevel import Planar
 from locplugins.core.errors import InputError
 from locplugins.core.evaluator import Evaluator
 from locplugins.core.objective import Objective
+from locplugins.core.planar import Planar
 
 TOLERANCE = 1e-2
 ITERATIONS = 400
@@ -49,13 +47,14 @@ def iterate(
     radii: Array,
     tolerance: float,
     stop_when_worse: bool,
+    iterations: int = ITERATIONS,
 ) -> tuple[Array, Array]:
     """The best iterate from each start, and its value."""
     objective, live = evaluator.objective, np.arange(len(starts))
     points = starts.copy()
     values, target, _ = _probe(evaluator, points, live)
     best, lowest = points.copy(), values.copy()
-    for _ in range(ITERATIONS):
+    for _ in range(iterations):
         if not len(live) or evaluator.exhausted:
             break
         here = points[live]

@@ -72,9 +72,7 @@ def fences(
 def highest(
     goal: Quadratic, fence: Quadratic, weights: Array, halves: Array
 ) -> tuple[Array, Array]:
-    """An upper bound on the goal over the feasible part of each box, and the offset that sets
-    it.
-    """
+    """An upper bound on the goal over each box's feasible part, and the offset that sets it."""
     multipliers = _multipliers(goal.slope, fence.slope)
     slope = goal.slope[:, None] + multipliers @ fence.slope
     level, bend, size = (
