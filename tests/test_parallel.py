@@ -1,4 +1,5 @@
 import json
+import multiprocessing
 import os
 import shutil
 import signal
@@ -18,7 +19,7 @@ from locplugins.algorithms.species import Species
 from locplugins.algorithms.uego import UEGO
 from locplugins.core.evaluator import never
 from locplugins.islands.crew import Crew
-from locplugins.islands.processes import local_link
+from locplugins.islands.processes import head_start, local_link
 from locplugins.islands.rounds import Rounds
 from tests.helpers import CASES, ROOT, Function, case, himmelblau, optimise, python
 
@@ -94,13 +95,34 @@ def raise_in_worker(master, payload, halt):
     wait_for(halt)
 
 
-def test_every_process_of_a_crew_works_and_gets_the_payload(tmp_path):
+def test_every_process_of_a_crew_works_and_gets_the_payload(tmp_path, monkeypatch):
+    monkeypatch.delenv("PJRT_NPROC")
     with Crew("market", local_link(3)) as crew:
         outcomes = crew.map([partial(meet, tmp_path, 3)] * 5)
     workers = {pid: threads for pid, threads, _ in outcomes if pid != os.getpid()}
     assert list(workers.values()) == ["1", "1"]
     assert {payload for *_, payload in outcomes} == {"market"}
     assert not any(map(psutil.pid_exists, workers))
+
+
+class Announced:
+    """Unpickling it makes a folder."""
+
+    def __init__(self, folder):
+        self.folder = folder
+
+    def __reduce__(self):
+        return os.mkdir, (str(self.folder),)
+
+
+def test_workers_with_a_head_start_get_the_payload_before_any_job(tmp_path, monkeypatch):
+    monkeypatch.setattr("locplugins.islands.processes.usable_cores", lambda: 2)
+    before = multiprocessing.active_children()
+    with head_start(3, "json"):
+        assert not local_link(3).running
+    with head_start(2, "json"), Crew(Announced(tmp_path / "arrived"), local_link(2)):
+        wait_for((tmp_path / "arrived").exists)
+    assert set(multiprocessing.active_children()) <= set(before)
 
 
 def test_a_worker_that_raises_ends_the_run():

@@ -1,15 +1,19 @@
 """The `locplugins` command."""
 
+import gc
 import os
 import sys
 import warnings
 from pathlib import Path
 
 from locplugins.core.errors import InputError, SolveError
+from locplugins.core.threads import prefer_one_thread
 
 
 def main() -> None:
     """Exit with 0, 2 for bad input, 1 for a failed run, or 130 after Ctrl-C."""
+    prefer_one_thread()
+    gc.set_threshold(100_000)  # imports and large tables make many objects, and no garbage
     from locplugins.cli.app import app
     from locplugins.cli.terminal import note
 
@@ -28,6 +32,8 @@ def main() -> None:
         sys.exit(1)
     except KeyboardInterrupt:
         sys.exit(130)
+    finally:
+        gc.freeze()  # spares a quarter of a second of collecting at exit
 
 
 def _cache_compilations() -> None:

@@ -1,13 +1,21 @@
 """`solve`."""
 
 import inspect
-import os
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from locplugins.cli.arguments import AsJson, Model, Out, ProblemFile, Seed, Settings, parse_settings
+from locplugins.cli.arguments import (
+    AsJson,
+    Model,
+    Out,
+    ProblemFile,
+    Seed,
+    Settings,
+    Workers,
+    parse_settings,
+)
 from locplugins.cli.terminal import deliver, progress_bar
 from locplugins.core.errors import InputError, SolveError
 
@@ -32,9 +40,7 @@ def solve(
     time_limit: Annotated[
         float | None, typer.Option(metavar="SECONDS", help="Then give the best so far.")
     ] = None,
-    workers: Annotated[
-        int, typer.Option(metavar="N", help="Processes that share the work of each island.")
-    ] = 1,
+    workers: Workers = 1,
     islands: Annotated[
         int, typer.Option(metavar="N", help="Populations that exchange between levels.")
     ] = 1,
@@ -46,25 +52,23 @@ def solve(
     as_json: AsJson = False,
 ) -> None:
     """Find where to open the next store, and at what quality."""
-    from locplugins.islands.processes import ONE_THREAD
+    from locplugins.islands.processes import head_start
     from locplugins.islands.ranks import is_first_rank
 
-    if mpi or workers > 1 or islands > 1:
-        os.environ.update(ONE_THREAD | dict(os.environ))
-    speaks = not mpi or is_first_rank()
-    import locplugins as lp
-    from locplugins.io.files import check_folder
-    from locplugins.io.problem_file import MURCIA
-
-    options = parse_settings(settings)
+    speaks, options = not mpi or is_first_rank(), parse_settings(settings)
+    crew = 1 if mpi else islands if islands > 1 else workers
     try:
-        for name in options.keys() & inspect.signature(lp.solve).parameters.keys():
-            raise InputError(
-                f"{name} is not an option of the algorithm. Use its own flag, not --set."
-            )
-        if out is not None:
-            check_folder(out)
-        with progress_bar(speaks) as progress:
+        with head_start(crew, "locplugins.solving.solve"), progress_bar(speaks) as progress:
+            import locplugins as lp
+            from locplugins.io.files import check_folder
+            from locplugins.io.problem_file import MURCIA
+
+            for name in options.keys() & inspect.signature(lp.solve).parameters.keys():
+                raise InputError(
+                    f"{name} is not an option of the algorithm. Use its own flag, not --set."
+                )
+            if out is not None:
+                check_folder(out)
             result = lp.solve(
                 file or MURCIA,
                 model=model,

@@ -1,14 +1,14 @@
-"""Master and workers with dynamic scheduling. The master works too, so a crew of N has N − 1
-others.
-"""
+"""Master and workers with dynamic scheduling. The master works too, and counts as one."""
 
 from __future__ import annotations
 
 import pickle
+import sys
 import threading
 import traceback
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any, Protocol
 
 import cloudpickle
@@ -18,10 +18,16 @@ from locplugins.core.evaluator import Halt, never
 
 # job(payload, halt) runs wherever there is a free hand. The payload is sent to each worker once.
 Job = Callable[[Any, Halt], Any]
+POLL_SECONDS = 0.01
+# At Python's usual 5 ms, a worker would idle while the dispatcher waits for the interpreter.
+SWITCH_SECONDS = 1e-4
 
 
 class Link(Protocol):
     """The master's line to its workers, numbered from zero."""
+
+    @property
+    def running(self) -> bool: ...
 
     def open(self) -> None:
         """Start the workers. Each announces itself with a first message."""
@@ -37,20 +43,25 @@ class Link(Protocol):
 
 
 class Crew:
-    """Nothing is started until there are two jobs at once, and the master never waits for a
-    start.
-    """
+    """The link opens once there are two jobs, and the master never waits for a worker to start."""
 
     def __init__(self, payload: Any, link: Link | None, halt: Halt = never) -> None:
         self.payload, self.link, self.halt = payload, link, halt
         self._packed: bytes | None = None
         self._idle: list[int] = []
         self._failure: BaseException | None = None
+        self._greeter: threading.Thread | None = None
 
     def __enter__(self) -> Crew:
+        if self.link is not None and self.link.running:
+            # These workers can get ready while the master is still on its own.
+            self._open(self.link)
+            self._greeter = threading.Thread(target=self._greet, args=(self.link,), daemon=True)
+            self._greeter.start()
         return self
 
     def __exit__(self, *_: object) -> None:
+        self._stop_greeting()
         if self.link is not None:
             self.link.close()
 
@@ -59,29 +70,57 @@ class Crew:
     ) -> list[Any]:
         """The outcomes of the jobs, in order."""
         waiting, outcomes = deque(enumerate(jobs)), [None] * len(jobs)
-        link = self.link if len(jobs) > 1 else None
-        if link is not None and self._packed is None:
-            self._packed = cloudpickle.dumps(("payload", self.payload))
-            link.open()
-        dispatcher = threading.Thread(
-            target=self._dispatch, args=(link, waiting, outcomes), daemon=True
-        )
         taken = _take(waiting)
-        if link is not None:
-            dispatcher.start()
-        try:
-            while taken is not None and self._failure is None:
-                outcomes[taken[0]] = taken[1](self.payload, self._halt_or_failure)
-                if progress is not None:
-                    progress(1 - len(waiting) / len(jobs))
-                taken = _take(waiting)
-        except BaseException as error:
-            self._failure = self._failure or error
-        if link is not None:
-            dispatcher.join()
+        with self._helped(waiting, outcomes):
+            try:
+                while taken is not None and self._failure is None:
+                    outcomes[taken[0]] = taken[1](self.payload, self._halt_or_failure)
+                    if progress is not None:
+                        progress(1 - len(waiting) / len(jobs))
+                    taken = _take(waiting)
+            except BaseException as error:
+                self._failure = self._failure or error
         if self._failure is not None:
             raise self._failure
         return outcomes
+
+    @contextmanager
+    def _helped(self, waiting: deque[tuple[int, Job]], outcomes: list[Any]) -> Iterator[None]:
+        """A thread hands waiting jobs to the workers, and is waited for at the end."""
+        if self.link is None or not waiting:
+            yield
+            return
+        self._stop_greeting()
+        self._open(self.link)
+        dispatcher = threading.Thread(
+            target=self._dispatch, args=(self.link, waiting, outcomes), daemon=True
+        )
+        usual = sys.getswitchinterval()
+        sys.setswitchinterval(SWITCH_SECONDS)
+        try:
+            dispatcher.start()
+            yield
+            dispatcher.join()
+        finally:
+            sys.setswitchinterval(usual)
+
+    def _open(self, link: Link) -> None:
+        if self._packed is None:
+            self._packed = cloudpickle.dumps(("payload", self.payload))
+            link.open()
+
+    def _greet(self, link: Link) -> None:
+        try:
+            while self._greeter is not None:
+                if arrived := link.receive(POLL_SECONDS):
+                    self._handle(link, *arrived, {}, [])
+        except BaseException as error:
+            self._failure = self._failure or error
+
+    def _stop_greeting(self) -> None:
+        greeter, self._greeter = self._greeter, None
+        if greeter is not None:
+            greeter.join()
 
     def _halt_or_failure(self) -> str:
         return "failed" if self._failure is not None else self.halt()
@@ -96,7 +135,7 @@ class Crew:
                     link.send(worker, cloudpickle.dumps(("job", taken[1])))
                 if self.halt():
                     link.signal_halt()
-                if arrived := link.receive(0.002):
+                if arrived := link.receive(POLL_SECONDS):
                     self._handle(link, *arrived, busy, outcomes)
         except BaseException as error:
             self._failure = self._failure or error

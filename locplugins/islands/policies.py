@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from locplugins.algorithms.fronts.selection import by_hypervolume, select
+from locplugins.algorithms.fronts.selection import by_hypervolume, selected
 from locplugins.algorithms.space import Space
-from locplugins.algorithms.species import Species, leaders
+from locplugins.algorithms.species import leaders
 from locplugins.core.arrays import Array, Index
 from locplugins.core.objective import Objective
 
@@ -49,13 +49,7 @@ class _Outline(Objective):
         if self.n_objectives == 1:
             violation = self.violation(fitness[order])
             return order[np.argsort(violation > 0, kind="stable")][:count]
-        # The radius carries each row's number through the selection.
-        chosen = select(
-            Species.new(points[order], fitness[order], order.astype(float)),
-            self,
-            count,
-            by_hypervolume,
-        ).radii.astype(np.intp)
+        chosen = order[selected(fitness[order], self, count, by_hypervolume)]
         return np.concatenate([chosen, order[~np.isin(order, chosen)]])[:count]
 
 

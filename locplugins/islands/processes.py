@@ -7,40 +7,67 @@ import sys
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+from importlib import import_module
 from multiprocessing.connection import wait
 from typing import Any
 
 from locplugins.core.errors import SolveError
+from locplugins.core.threads import ONE_THREAD
 from locplugins.islands.crew import serve
 
-# Read when JAX and NumPy load. XLA's own flags do not limit its threads; PJRT_NPROC does.
-ONE_THREAD = dict.fromkeys(
-    ["PJRT_NPROC", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1"
-)
 UNGUARDED = 86  # the exit status of a worker that found itself running the user's script
 _spawning = threading.Lock()
+_started: dict[int, "Processes"] = {}
 
 
 def local_link(size: int) -> "Processes | None":
     """The link for a crew of `size`, the master included."""
-    return Processes(size - 1) if size > 1 else None
+    if size == 1:
+        return None
+    return _started.pop(size, None) or Processes(size - 1)
+
+
+@contextmanager
+def head_start(size: int, module: str) -> Iterator[None]:
+    """The next crew of `size` starts now and imports `module`, if there are cores to spare."""
+    link = Processes(size - 1, module)
+    try:
+        if 1 < size <= usable_cores():
+            link.open()
+            _started[size] = link
+        yield
+    finally:
+        _started.pop(size, None)
+        link.close()
+
+
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 class Processes:
-    def __init__(self, count: int) -> None:
+    def __init__(self, count: int, module: str = "locplugins") -> None:
         leave_if_rerunning_script()
-        self._count = count
+        self._count, self._module = count, module
         self._workers: dict[Any, Any] = {}  # connection: process
         self._halted: Any = None
 
+    @property
+    def running(self) -> bool:
+        return bool(self._workers)
+
     def open(self) -> None:
+        if self.running:
+            return
         # Forking is unsafe once JAX has started its threads.
         context = multiprocessing.get_context("spawn")
         self._halted = context.RawValue("b", 0)
         with _spawning_quietly():
             for _ in range(self._count):
                 ours, theirs = context.Pipe()
-                process = context.Process(target=_work, args=(theirs, self._halted), daemon=True)
+                process = context.Process(
+                    target=_work, args=(theirs, self._halted, self._module), daemon=True
+                )
                 process.start()
                 theirs.close()
                 self._workers[ours] = process
@@ -124,11 +151,12 @@ def _spawning_quietly() -> Iterator[None]:
                     os.environ[name] = value
 
 
-def _work(connection: Any, halted: Any) -> None:
+def _work(connection: Any, halted: Any, module: str) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     # An island starts workers of its own, which a daemon may not. The watch below replaces it.
     multiprocessing.current_process().daemon = False
     threading.Thread(target=_end_with_parent, daemon=True).start()
+    import_module(module)
     try:
         serve(connection.recv_bytes, connection.send_bytes, lambda: "halted" * halted.value)
     except (EOFError, OSError):

@@ -4,7 +4,6 @@ pygmo copies its islands, so the workers belong to the module and are shared by 
 """
 
 import atexit
-import os
 import pickle
 import threading
 from functools import cache
@@ -13,13 +12,12 @@ from typing import Any
 import cloudpickle
 
 from locplugins.core.errors import InputError
-from locplugins.islands.processes import ONE_THREAD, Processes
+from locplugins.core.threads import prefer_one_thread
+from locplugins.islands.processes import Processes, usable_cores
 from locplugins.islands.ranks import mpi_module
 
 _idle: list[Processes] = []
-_cores = threading.Semaphore(
-    len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-)
+_cores = threading.Semaphore(usable_cores())
 
 
 class process_island:
@@ -83,7 +81,7 @@ class _Evolve:
 
 
 def _evolve_packed(job: bytes) -> bytes:
-    os.environ.update(ONE_THREAD | dict(os.environ))
+    prefer_one_thread()
     return cloudpickle.dumps(pickle.loads(job)())
 
 

@@ -16,6 +16,7 @@ Outcome = TypeVar("Outcome")
 _MESSAGE, _HALT, _END = range(3)
 # MPI's own waits spin, which starves the working ranks when they share cores.
 _NAP = 0.0005
+_MASTERS_NAP = 0.0015  # each of its looks also interrupts its own work
 
 
 def mpi_module() -> Any:
@@ -87,6 +88,8 @@ def _follow(world: Any) -> bytes:
 class Ranks:
     """The other ranks. If one is killed, `mpiexec` ends them all and says so."""
 
+    running = True
+
     def __init__(self, world: Any) -> None:
         self._world, self._others, self._halted = world, range(1, world.size), False
 
@@ -101,7 +104,7 @@ class Ranks:
         while not self._world.Iprobe(tag=_MESSAGE, status=status):
             if time.perf_counter() > until:
                 return None
-            time.sleep(_NAP)
+            time.sleep(min(_MASTERS_NAP, timeout))
         return status.source - 1, self._world.recv(source=status.source, tag=_MESSAGE)
 
     def signal_halt(self) -> None:
@@ -114,9 +117,7 @@ class Ranks:
         """They stay until they are dismissed."""
 
     def dismiss(self, ending: bytes) -> None:
-        """Replies that nobody wants any more must be taken, or their senders would wait for
-        ever.
-        """
+        """Unwanted replies must be taken too, or their senders would wait for ever."""
         self.signal_halt()
         sent = [self._world.isend(ending, rank, _END) for rank in self._others]
         for rank in self._others:

@@ -7,14 +7,15 @@ exchange as the algorithm prescribes. Nothing depends on timing, so a seed repea
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from locplugins.algorithms.base import Algorithm, Run, Solutions
-from locplugins.core.evaluator import Counts, Halt, Task
+from locplugins.core.evaluator import Counts, Evaluator, Halt, Task
 from locplugins.core.objective import Objective
 from locplugins.islands.crew import Crew, Link
 from locplugins.islands.processes import local_link
@@ -61,6 +62,14 @@ class Rounds:
         self, link: Link | None, workers: int, halt: Halt, after_level: Callable[[], None]
     ) -> None:
         """Run to the end. `after_level` is not called for a level that `halt` cut short."""
+        with self.finished(link, workers, halt, after_level):
+            pass
+
+    @contextmanager
+    def finished(
+        self, link: Link | None, workers: int, halt: Halt, after_level: Callable[[], None]
+    ) -> Iterator[Evaluator]:
+        """As `finish`, and then lends the crew for work that the run does not count."""
         station = _Station(self.objective, workers if self.count > 1 else 1)
         try:
             with Crew(station, link, halt) as crew:
@@ -71,6 +80,7 @@ class Rounds:
                             run.state = dataclasses.replace(run.state, stopped=halt())
                     else:
                         after_level()
+                yield Evaluator(self.objective, halt=halt, team=_Team(crew))
         finally:
             station.close()
 
@@ -117,7 +127,7 @@ class _Station:
         self._crew: Crew | None = None
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _Station, (self.objective, self.workers)
+        return _warm_station, (self.objective, self.workers)
 
     def team(self, halt: Halt) -> _Team | None:
         if self.workers > 1 and self._crew is None:
@@ -127,6 +137,12 @@ class _Station:
     def close(self) -> None:
         if self._crew is not None:
             self._crew.__exit__()
+
+
+def _warm_station(objective: Objective, workers: int) -> _Station:
+    """A worker compiles on arrival, so that no job waits for that."""
+    objective.values(objective.repair(objective.lower[None]))
+    return _Station(objective, workers)
 
 
 class _Team:
