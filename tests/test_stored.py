@@ -36,3 +36,22 @@ def test_checkpoints_resume(name, tmp_path):
     resumed = lp.solve(STORED, checkpoint=checkpoint, **CHECKPOINTS[name])
     assert resumed.best.profit == pytest.approx(stored.best.profit, rel=1e-6)
     assert resumed.evaluations == stored.evaluations
+
+
+@pytest.mark.parametrize(
+    ("damage", "cause"),
+    [
+        (lambda r: r["best"].update(x="n/a"), "/best/x cannot be 'n/a'"),
+        (lambda r: r["best"].update(x=None), "/best/x cannot be None"),
+        (lambda r: r["best"].update(x=float("nan")), "NaN is not a number"),
+        (lambda r: r["facilities"][1].pop("name"), "/facilities/1/name is missing"),
+        (lambda r: r.update(remarks=""), "/remarks is an unknown key"),
+        (lambda r: r.update(format="1"), "format '1', not 1.$"),
+    ],
+)
+def test_a_damaged_result_is_refused_with_its_cause(damage, cause, tmp_path):
+    record = json.loads((ROOT / "tests" / "stored" / "format-1" / "uego.json").read_text())
+    damage(record)
+    (tmp_path / "result.json").write_text(json.dumps(record))
+    with pytest.raises(lp.InputError, match=cause):
+        lp.Result.load(tmp_path / "result.json")

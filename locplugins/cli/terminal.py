@@ -47,7 +47,8 @@ def show_table(table: Table) -> None:
 
 
 def show_frame(title: str, frame: pd.DataFrame) -> None:
-    from locplugins.io.wording import Table, figure
+    from locplugins.core.text import figure
+    from locplugins.io.wording import Table
 
     rows = [
         [("" if v != v else figure(v, 6)) if isinstance(v, float) else str(v) for v in row]
@@ -78,9 +79,7 @@ def _show_result(result: Result, as_json: bool) -> None:
 
 
 def deliver(result: Result, as_json: bool, out: Path | None) -> None:
-    """Show and save. If either fails, as with a closed pipe or a full disk, the other still
-    happens.
-    """
+    """Show and save. A closed pipe or a full disk stops only one of the two."""
     try:
         _show_result(result, as_json)
     finally:

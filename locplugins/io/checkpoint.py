@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import dataclasses
-import hashlib
 import io
 import json
 import zipfile
@@ -16,6 +15,7 @@ from locplugins.algorithms.base import Algorithm, Run
 from locplugins.core.errors import InputError
 from locplugins.core.evaluator import Counts
 from locplugins.io.files import check_folder, write_atomically
+from locplugins.io.fingerprint import fingerprint
 from locplugins.io.records import restore
 from locplugins.problems.problem import Problem
 
@@ -113,62 +113,6 @@ class Checkpoint:
                     f"The checkpoint {self.path} is for other settings: {name} was {value!r}, and "
                     f"is now {ours!r}. Use those, or name another file."
                 )
-
-
-def fingerprint(problem: Problem) -> str:
-    """A digest of the data as given. Derived figures could differ in the last bit on another
-    machine.
-    """
-    market, digest = problem.market, hashlib.sha256()
-    entrants = [problem.entrant, problem.follower or problem.entrant][: len(problem.sides)]
-    tables = [
-        {
-            name: column.astype(float)
-            for name, column in table.data.items()
-            if name in ("x", "y", "lon", "lat")
-        }
-        for table in (market.demand, market.facilities)
-    ]
-    parts = [
-        *(problem.model, tables, market.crs, market.weight, market.columns, market.owned),
-        *(market.facility_quality, market.perceived_quality, market.distance_weights),
-        *(market.decay, market.decay_parameters, market.expenditure, problem.sides[0].contenders),
-        [
-            {name: value for name, value in vars(entrant).items() if value is not None}
-            for entrant in entrants
-        ],
-    ]
-
-    def plain(value: Any) -> Any:
-        if isinstance(value, np.ndarray | np.generic):
-            return hashlib.sha256(np.ascontiguousarray(value, "<f8").tobytes()).hexdigest()
-        if hasattr(value, "wkb_hex"):
-            return value.wkb_hex
-        if hasattr(value, "keys"):
-            return dict(value)
-        return _describe(value)
-
-    digest.update(json.dumps(parts, default=plain, sort_keys=True).encode())
-    return digest.hexdigest()
-
-
-def _describe(part: Any) -> list[Any]:
-    """Our own functions by name. A user's also by its source and what it closes over."""
-    import inspect
-
-    name = getattr(part, "__qualname__", type(part).__qualname__)
-    if getattr(part, "__module__", "").startswith("locplugins."):
-        return [name]
-    try:
-        source = inspect.getsource(part)
-    except (OSError, TypeError):
-        source = ""
-    cells = [cell.cell_contents for cell in getattr(part, "__closure__", None) or ()]
-    return [
-        name,
-        source,
-        [cell for cell in cells if isinstance(cell, int | float | str | np.ndarray)],
-    ]
 
 
 def _restored(algorithm: Algorithm[Any], stored: dict[str, Any]) -> Run:

@@ -8,9 +8,9 @@ from typing import Any
 from locplugins.core.errors import InputError
 from locplugins.io.files import write_atomically
 from locplugins.io.frames import csv_rows
+from locplugins.io.places import landmark
 from locplugins.io.report import report
 from locplugins.io.result import Result
-from locplugins.io.wording import landmark
 
 
 def save(result: Result, folder: Path) -> None:

@@ -12,9 +12,11 @@ from matplotlib.path import Path
 from matplotlib.ticker import MaxNLocator
 
 from locplugins.core.arrays import Array, Mask
+from locplugins.core.text import figure
+from locplugins.io.places import in_plane
 from locplugins.io.result import Result
-from locplugins.io.style import PALETTE, literal, plain_numbers
-from locplugins.io.wording import figure, in_plane, ranked_sites
+from locplugins.io.style import OURS, PALETTE, literal, plain_numbers
+from locplugins.io.wording import ranked_sites
 from locplugins.problems.problem import Problem
 
 SURFACE_TERMS = 1.5e8
@@ -22,7 +24,6 @@ _SHADES = LinearSegmentedColormap.from_list("profit", ["#f9f9f4", "#fdf0b8", "#f
 _HALO = [patheffects.withStroke(linewidth=2.5, foreground="white")]
 _BARRED: dict[str, Any] = {"facecolor": "#d5dbe0", "edgecolor": "#8d979f", "linewidth": 0.5}
 _CHAINS = tuple(zip("s^Dv", (PALETTE[0], PALETTE[3], PALETTE[2], PALETTE[5]), strict=True))
-_OURS = "#b3001b"
 
 
 def whole_market(result: Result, problem: Problem) -> Array:
@@ -106,9 +107,7 @@ def _surface(panel: Any, result: Result, problem: Problem, window: Array) -> Non
     bar = panel.figure.colorbar(
         shading, ax=panel, shrink=0.75, pad=0.02, ticks=ticks[(ticks >= low) & (ticks <= high)]
     )
-    plain_numbers(
-        bar.ax.yaxis,
-    )
+    plain_numbers(bar.ax.yaxis)
     bar.ax.tick_params(labelsize=8)
     bar.set_label(
         f"profit at quality {figure(result.best.quality, 3)}"
@@ -207,7 +206,7 @@ def _stores(panel: Any, problem: Problem) -> None:
         panel.scatter(
             *market.facility_positions[market.owned].T,
             marker="s",
-            color=_OURS,
+            color=OURS,
             label=f"{literal(name, 24)} (ours)",
             **style,
         )
@@ -236,7 +235,7 @@ def _sites(panel: Any, result: Result, problem: Problem, window: Array) -> None:
         panel.scatter(
             *in_plane(problem, result.front).T[:2],
             s=9,
-            color=_OURS,
+            color=OURS,
             linewidths=0,
             zorder=5,
             label="the front",
@@ -250,7 +249,7 @@ def _sites(panel: Any, result: Result, problem: Problem, window: Array) -> None:
             *points.T,
             s=42,
             facecolors="white",
-            edgecolors=_OURS,
+            edgecolors=OURS,
             linewidths=1.5,
             zorder=6,
             label="other sites",
@@ -263,7 +262,7 @@ def _sites(panel: Any, result: Result, problem: Problem, window: Array) -> None:
                     xytext=(0, 9),
                     ha=_alignment(point, window),
                     textcoords="offset points",
-                    color=_OURS,
+                    color=OURS,
                     weight="bold",
                     fontsize=9,
                     path_effects=_HALO,
@@ -283,7 +282,7 @@ def _sites(panel: Any, result: Result, problem: Problem, window: Array) -> None:
         *in_plane(problem, [result.best]).T[:2],
         s=260,
         marker="*",
-        color=_OURS,
+        color=OURS,
         edgecolors="white",
         zorder=8,
         label="knee" if result.front else "best site",

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,7 @@ _GROUPED = {
     for mark, other in (".,", ",.")
 }
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
+_BARE = re.compile(r"[0-9.eE+-]*")
 _OTHER = {".": ",", ",": "."}
 _SMALL = ("lon", "lat", "min_share")  # too small to have thousands
 
@@ -34,7 +36,11 @@ def parse_columns(
     """
     if decimal not in (None, ".", ","):
         raise InputError(f'decimal must be "." or ",", not {decimal!r}.')
-    cells = {name: [_clean(cell) for cell in column] for name, column in columns.items()}
+    bare = {name for name, column in columns.items() if _is_bare(column)}
+    cells = {
+        name: column if name in bare else [_clean(cell) for cell in column]
+        for name, column in columns.items()
+    }
     shown = {name: _mark_shown(name, column) for name, column in cells.items()}
     in_file = set(shown.values()) - {None}
     parsed = {}
@@ -42,8 +48,20 @@ def parse_columns(
         # Coordinates are often pasted in from elsewhere, with another mark than the rest.
         mark = shown[name] or decimal if name in (*_SMALL, "x", "y") else decimal or shown[name]
         mark = mark or _mark_implied(name, column, in_file, delimiter, locate)
+        if name in bare and mark == ".":
+            with suppress(ValueError):
+                parsed[name] = np.array(column, float)
+                continue
         parsed[name] = _parse(name, column, mark, locate)
     return parsed
+
+
+def _is_bare(column: Sequence[Any]) -> bool:
+    """Whether the cells are text that needs no cleaning, as nearly all large tables' are."""
+    try:
+        return _BARE.fullmatch("".join(column)) is not None
+    except TypeError:
+        return False
 
 
 def _clean(cell: Any) -> Any:
@@ -55,7 +73,7 @@ def _clean(cell: Any) -> Any:
     return _SPACED.sub("", unicodedata.normalize("NFKC", cell).translate(_SIGNS).lstrip("'"))
 
 
-def _mark_shown(name: str, column: list[Any]) -> str | None:
+def _mark_shown(name: str, column: Sequence[Any]) -> str | None:
     """The decimal mark, from the first cell that can be read in only one way."""
     for cell in column:
         if isinstance(cell, str) and ("." in cell or "," in cell):
@@ -66,7 +84,7 @@ def _mark_shown(name: str, column: list[Any]) -> str | None:
 
 
 def _mark_implied(
-    name: str, column: list[Any], in_file: set[Any], delimiter: str, locate: Locate
+    name: str, column: Sequence[Any], in_file: set[Any], delimiter: str, locate: Locate
 ) -> str:
     row = next(
         (at for at, cell in enumerate(column) if isinstance(cell, str) and _EITHER.fullmatch(cell)),
@@ -89,7 +107,7 @@ def _mark_implied(
     )
 
 
-def _parse(name: str, column: list[Any], mark: str, locate: Locate) -> Array:
+def _parse(name: str, column: Sequence[Any], mark: str, locate: Locate) -> Array:
     values, other, grouped = np.empty(len(column)), _OTHER[mark], _GROUPED[mark]
     for row, cell in enumerate(column):
         if isinstance(cell, str):

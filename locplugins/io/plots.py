@@ -7,9 +7,10 @@ from matplotlib.figure import Figure
 
 from locplugins.core.errors import InputError
 from locplugins.io.maps import draw_map, neighbourhood, whole_market
+from locplugins.io.places import in_plane
 from locplugins.io.result import Result
-from locplugins.io.style import PALETTE, blank_figure, literal, plain_numbers, tidy
-from locplugins.io.wording import in_plane, ranked_sites
+from locplugins.io.style import OURS, PALETTE, blank_figure, literal, plain_numbers, tidy
+from locplugins.io.wording import ranked_sites
 from locplugins.problems.problem import Problem
 
 
@@ -74,7 +75,7 @@ def _quality(panel: Any, result: Result, problem: Problem) -> None:
             label="with no answer",
         )
         panel.legend(fontsize=9, frameon=False)
-    panel.plot(site[2], result.best.profit, "*", markersize=14, color="#b3001b")
+    panel.plot(site[2], result.best.profit, "*", markersize=14, color=OURS)
     panel.set(
         title="Profit against quality at the site",
         xlabel="quality" + " (fixed in this problem)" * int(high == low),
@@ -97,7 +98,7 @@ def _front(panel: Any, result: Result) -> None:
             site.profit,
             "*" if label == "knee" else "o",
             markersize=14 if label == "knee" else 6,
-            color="#b3001b",
+            color=OURS,
         )
         panel.annotate(
             label,
@@ -126,7 +127,7 @@ def _stores(panel: Any, result: Result) -> None:
     panel.barh(
         range(len(rows)),
         [s.before - s.after for s in stores],
-        color=["#b3001b" if owned[row] else PALETTE[0] for row in rows],
+        color=[OURS if owned[row] else PALETTE[0] for row in rows],
     )
     panel.set_yticks(
         range(len(rows)),

@@ -5,17 +5,30 @@ import types
 import typing
 from typing import Any
 
+_SCALARS = {float: (int, float), int: (int, float), str: str, bool: bool}
 
-def restore(kind: Any, data: Any, names: dict[str, Any] | None = None) -> Any:
+
+def restore(kind: Any, data: Any, names: dict[str, Any] | None = None, place: str = "") -> Any:
     """`data` as a `kind`. `names` resolves annotations that are imported only for type checks."""
-    if data is None:
-        return None
     origin, members = typing.get_origin(kind), typing.get_args(kind)
     if origin in (types.UnionType, typing.Union):
-        return restore(members[0], data, names)
+        return None if data is None else restore(members[0], data, names, place)
     if origin is tuple:
-        return tuple(restore(members[0], item, names) for item in data)
-    if isinstance(kind, type) and dataclasses.is_dataclass(kind):
-        hints = typing.get_type_hints(kind, localns=names)
-        return kind(**{name: restore(hints[name], item, names) for name, item in data.items()})
-    return data
+        _expect(list, data, place)
+        return tuple(restore(members[0], v, names, f"{place}/{at}") for at, v in enumerate(data))
+    if not (isinstance(kind, type) and dataclasses.is_dataclass(kind)):
+        _expect(_SCALARS.get(kind, object), data, place)
+        return data
+    _expect(dict, data, place)
+    hints = typing.get_type_hints(kind, localns=names)
+    for name in data.keys() - hints.keys():
+        raise ValueError(f"{place}/{name} is an unknown key")
+    for field in dataclasses.fields(kind):
+        if field.name not in data and field.default is field.default_factory:  # it has neither
+            raise ValueError(f"{place}/{field.name} is missing")
+    return kind(**{key: restore(hints[key], v, names, f"{place}/{key}") for key, v in data.items()})
+
+
+def _expect(kinds: Any, data: Any, place: str) -> None:
+    if not isinstance(data, kinds):
+        raise ValueError(f"{place or '/'} cannot be {data!r:.40}")

@@ -7,11 +7,10 @@ import jinja2
 import numpy as np
 
 from locplugins.core.arrays import Array
-from locplugins.core.text import printable
+from locplugins.core.text import figure, printable
 from locplugins.io import plots, wording
 from locplugins.io.result import Result
 from locplugins.io.style import png
-from locplugins.io.wording import figure
 from locplugins.problems.entrant import Entrant
 from locplugins.problems.parts import name_of
 from locplugins.problems.problem import Problem

@@ -70,9 +70,7 @@ class Candidate:
 
 @dataclass(frozen=True)
 class Naive:
-    """The leader that ignores the reaction: its site, as it fares once the follower has
-    answered.
-    """
+    """The leader that ignores the reaction, as it fares once the follower has answered."""
 
     site: Site
     follower: Site
@@ -101,9 +99,7 @@ class Certificate:
 
 @dataclass(frozen=True, kw_only=True)
 class Result:
-    """What a run found, and enough to repeat it. In a franchise, `best` is the knee of the
-    front.
-    """
+    """What a run found, and enough to repeat it. A franchise's `best` is its front's knee."""
 
     format: int = FORMAT
     model: str
@@ -139,12 +135,15 @@ class Result:
         """Read a result.json. Plots and reports also need the problem."""
         from locplugins.io.records import restore
 
+        text = decode(read_bytes(Path(path)), Path(path), "UTF-8")
         try:
-            record = json.loads(decode(read_bytes(Path(path)), Path(path)))
-            if record["format"] != FORMAT:
-                raise InputError(f"it has format {record['format']}, so upgrade locplugins")
+            record = json.loads(text, parse_constant=_not_finite)
+            found = record.get("format") if isinstance(record, dict) else None
+            if found != FORMAT:
+                cure = ", so upgrade locplugins" * isinstance(found, int)
+                raise ValueError(f"it has format {found!r}, not {FORMAT}{cure}")
             result = restore(cls, record, {"Problem": object})
-        except (ValueError, LookupError, TypeError) as error:
+        except (ValueError, RecursionError) as error:
             raise InputError(f"{path} cannot be read as a result: {error}.") from error
         return dataclasses.replace(result, problem=problem)
 
@@ -164,6 +163,10 @@ class Result:
         from locplugins.io.report import report
 
         return None if self.problem is None else report(self, standalone=False)
+
+
+def _not_finite(word: str) -> None:
+    raise ValueError(f"{word} is not a number")
 
 
 def _plain(value: Any) -> Any:

@@ -6,11 +6,12 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
+from locplugins.core.text import figure as figure_text
 from locplugins.core.text import printable
-from locplugins.io.wording import figure as figure_text
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+OURS = "#b3001b"  # our chain's stores and sites
 
 
 class _Shown(Figure):

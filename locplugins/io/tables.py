@@ -5,6 +5,7 @@ import re
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
+from itertools import zip_longest
 from pathlib import Path
 from typing import Any
 
@@ -63,7 +64,8 @@ def read_table(
         {name: label(header[at]) for name, at in where.items()},
         tuple(label(cell) for cell in header if label(cell)),
     )
-    raw = {name: [row[at] if at < len(row) else "" for row in rows] for name, at in where.items()}
+    by_column = dict(enumerate(zip_longest(*rows, fillvalue="")))
+    raw = {name: by_column.get(at, [""] * len(rows)) for name, at in where.items()}
     numeric = {name: column for name, column in raw.items() if name not in text}
     data: dict[str, Any] = dict(parse_columns(numeric, decimal, cells.delimiter, origin.locate))
     data |= {name: np.array(raw[name], object) for name in text if name in raw}

@@ -1,24 +1,13 @@
 """A result in words and tables. The terminal, the report and the plots all say it this way."""
 
-import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from typing import NamedTuple
 
-import numpy as np
-
+from locplugins.core.text import figure
+from locplugins.io.places import landmark, whereabouts
 from locplugins.io.result import Certificate, Result, Site
 from locplugins.problems.problem import Problem
 
-_COMPASS = (
-    "east",
-    "north-east",
-    "north",
-    "north-west",
-    "west",
-    "south-west",
-    "south",
-    "south-east",
-)
 _CUT_SHORT = {"time_limit": "The time limit was reached", "interrupted": "The run was interrupted"}
 
 
@@ -27,50 +16,6 @@ class Table(NamedTuple):
     header: list[str]
     rows: list[list[str]]
     text_columns: tuple[int, ...]  # the others are numbers
-
-
-def figure(value: float, digits: int = 5) -> str:
-    """A number for reading: about `digits` significant ones, and no exponent unless tiny."""
-    if abs(value) < 1e-4:
-        return f"{value + 0.0:.{digits}g}"
-    text = f"{value:,.{max(digits - 1 - math.floor(math.log10(abs(value))), 0)}f}"
-    return text.rstrip("0").rstrip(".") if "." in text else text
-
-
-def in_plane(problem: Problem, sites: Iterable[Site]) -> np.ndarray:
-    """Sites as rows (x, y, quality) of the model's plane."""
-    rows = np.array([[site.x, site.y, site.quality] for site in sites]).reshape(-1, 3)
-    if problem.market.crs is not None and len(rows):
-        rows[:, :2] = problem.market.to_plane(rows[:, :2])
-    return rows
-
-
-def position(site: Site) -> str:
-    if site.lon is None:
-        return f"x {figure(site.x, 6)}, y {figure(site.y, 6)}"
-    return f"lon {site.lon:.5f}, lat {site.lat:.5f}"
-
-
-def landmark(problem: Problem | None, site: Site) -> str:
-    """Such as "1.5 km north of Murcia"; empty if the nearest demand point has no name."""
-    if problem is None or "name" not in problem.market.demand:
-        return ""
-    offsets = in_plane(problem, [site])[0, :2] - problem.market.positions
-    nearest = int(np.hypot(*offsets.T).argmin())
-    (dx, dy), name = offsets[nearest], problem.market.names[nearest]
-    if math.hypot(dx, dy) < 1e-6 * problem.min_distance[nearest]:
-        return name and f"at {name}"
-    heading = _COMPASS[round(math.atan2(dy, dx) / (math.pi / 4)) % 8]
-    return (
-        f"{figure(math.hypot(dx, dy), 2)}{' km' * (site.lon is not None)} {heading} of {name}"
-        if name
-        else ""
-    )
-
-
-def whereabouts(problem: Problem | None, site: Site) -> str:
-    near = landmark(problem, site)
-    return f"{position(site)} ({near})" if near else position(site)
 
 
 def sentences(result: Result) -> Iterator[str]:

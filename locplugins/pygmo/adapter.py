@@ -54,15 +54,11 @@ class Adapter:
         self._verbosity = level
 
     def get_log(self) -> list[LogLine]:
-        """(level, evaluations, gradients, best value of the first objective, solutions) of the last
-        call.
-        """
+        """The last call's (level, evaluations, gradients, best first objective, solutions)."""
         return list(self._log)
 
     def get_optima(self) -> Solutions:
-        """The points and fitness of everything that the last run found, however small the
-        population.
-        """
+        """The points and fitness of all that the last run found, however small the population."""
         return self._found
 
     def get_name(self) -> str:

@@ -23,8 +23,7 @@ class uego(Adapter):
 
 
 class femoea(Adapter):
-    """FEMOEA for `pygmo.algorithm`, constraints included. Options are those of
-    `locplugins.algorithms.femoea.FEMOEA`.
+    """FEMOEA for `pygmo.algorithm`, with the options of `locplugins.algorithms.femoea.FEMOEA`.
 
     The front has the size of the population unless `pop_size` says otherwise.
     """

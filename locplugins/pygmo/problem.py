@@ -69,7 +69,6 @@ class PygmoObjective(Objective):
     """Evaluates through a `pygmo.problem`, whose counters therefore stay true."""
 
     def __init__(self, problem: Any) -> None:
-
         self.problem = problem
         self.lower, self.upper = problem.get_bounds()
         self.n_objectives, self.n_equalities, self.n_inequalities = (

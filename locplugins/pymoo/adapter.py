@@ -110,7 +110,6 @@ class Adapter(BaseAlgorithm):
     advance = infill
 
     def _detect_gradients(self) -> None:
-
         if self._formulation is None and self._run.algorithm.budget(self._objective) > 1:
             self._foreign.detect_gradients(self.random_state)
             self.counts.add(Counts(1, self._foreign.order))

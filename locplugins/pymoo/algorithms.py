@@ -18,8 +18,7 @@ class UEGO(Adapter):
 
 
 class FEMOEA(Adapter):
-    """FEMOEA for pymoo. Options are those of `locplugins.algorithms.femoea.FEMOEA`, and pymoo's
-    own.
+    """FEMOEA with pymoo's options and those of `locplugins.algorithms.femoea.FEMOEA`.
 
     `res.pop` has exactly `pop_size` points, and `res.F` those that are not dominated.
     """
@@ -29,9 +28,7 @@ class FEMOEA(Adapter):
 
 
 class TLUEGO(Adapter):
-    """TLUEGO for pymoo. Options are those of `locplugins.algorithms.tluego.TLUEGO`, and pymoo's
-    own.
-    """
+    """TLUEGO with pymoo's options and those of `locplugins.algorithms.tluego.TLUEGO`."""
 
     def __init__(self, **options: Any) -> None:
         super().__init__(tluego.TLUEGO, **options)

@@ -35,9 +35,7 @@ class ObjectiveProblem(BaseProblem):
         out.update(self.columns(self.values(points)))
 
     def columns(self, fitness: Array) -> dict[str, Array]:
-        """For pymoo, the constraints less their tolerances. "fitness" keeps the rows as they
-        were.
-        """
+        """For pymoo, the constraints less their tolerances. "fitness" keeps the original rows."""
         objective, eased = self.objective, fitness.copy()
         equalities = slice(objective.n_objectives, objective.n_objectives + objective.n_equalities)
         eased[:, equalities] = np.abs(eased[:, equalities])

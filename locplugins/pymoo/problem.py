@@ -80,9 +80,7 @@ class PymooObjective(Objective):
         return np.asarray(self._repair.do(self.problem, Population.new(X=points)).get("X"), float)
 
     def detect_gradients(self, rng: np.random.Generator) -> None:
-        """pymoo fills a missing derivative with inf, so one evaluation shows whether there is
-        any.
-        """
+        """pymoo fills a missing derivative with inf, so one evaluation tells."""
         jacobian = self.derivatives(self.sample(rng, 1), 1)[1]
         self.order = int(not np.isinf(jacobian).all(axis=2).any())
 

@@ -9,10 +9,10 @@ import numpy as np
 from locplugins.algorithms.base import Solutions
 from locplugins.algorithms.ibb import IBB, PROVEN
 from locplugins.core.bilevel import TIE, Bilevel
-from locplugins.core.evaluator import Halt
+from locplugins.core.evaluator import Evaluator, Halt
 from locplugins.core.objective import Objective
+from locplugins.io.places import in_plane
 from locplugins.io.result import Certificate
-from locplugins.io.wording import in_plane
 from locplugins.islands.rounds import Rounds
 from locplugins.problems.problem import Problem
 from locplugins.solving.findings import findings
@@ -41,20 +41,21 @@ def provable_part(objective: Objective) -> Objective:
 
 
 def certified_findings(
-    problem: Problem, search: Rounds, prove: Prove, halt: Halt
+    problem: Problem, search: Rounds, fields: dict[str, Any], prove: Prove, halt: Halt
 ) -> dict[str, Any]:
     objective, solutions = search.objective, search.solutions()
-    fields = findings(problem, objective, solutions, halt)
     if isinstance(objective, Bilevel):
         proof, improved = _prove_follower(problem, objective, fields, prove)
         if improved and not halt():
-            fields = findings(problem, objective.with_solver("ibb"), solutions, halt)
+            fields = findings(
+                problem, Evaluator(objective.with_solver("ibb"), halt=halt), solutions
+            )
             proof = _prove_follower(problem, objective, fields, prove)[0]
         return fields | {"certificate": _certificate(proof, "follower_profit")}
     if not isinstance(search.algorithm, IBB):
         search = prove(objective, solutions)
         if objective.n_objectives == 1:
-            fields = findings(problem, objective, search.solutions(), halt)
+            fields = findings(problem, Evaluator(objective, halt=halt), search.solutions())
     return fields | {
         "certificate": _certificate(
             search, "profit" if objective.n_objectives == 1 else "hypervolume"

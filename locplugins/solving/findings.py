@@ -6,13 +6,13 @@ import numpy as np
 
 from locplugins.algorithms import followers
 from locplugins.algorithms.base import Run, Solutions
+from locplugins.algorithms.local.leader import bilevel_of
 from locplugins.algorithms.uego import UEGO
 from locplugins.core.arrays import Array
-from locplugins.core.bilevel import Bilevel, Replies
+from locplugins.core.bilevel import Bilevel
 from locplugins.core.dominance import extent, nondominated
 from locplugins.core.errors import SolveError
-from locplugins.core.evaluator import Halt
-from locplugins.core.objective import Objective
+from locplugins.core.evaluator import Evaluator, Task
 from locplugins.io.result import Naive
 from locplugins.problems.problem import Problem
 from locplugins.solving.sites import impact, sites
@@ -20,16 +20,15 @@ from locplugins.solving.sites import impact, sites
 MOST_ALTERNATIVES = 20
 
 
-def findings(
-    problem: Problem, objective: Objective, solutions: Solutions, halt: Halt
-) -> dict[str, Any]:
+def findings(problem: Problem, evaluator: Evaluator, solutions: Solutions) -> dict[str, Any]:
+    objective = evaluator.objective
     if not len(solutions.points):
         raise SolveError("No site had a finite profit. Check the model's own functions for NaN.")
     if objective.n_objectives > 1:
         return _front(problem, solutions)
     points = solutions.points[_distinct(problem, solutions.points)]
     if isinstance(objective, Bilevel):
-        return _leader(problem, objective, points, halt)
+        return _leader(problem, evaluator, points)
     best, *alternatives = sites(problem, points)
     return {"best": best, "alternatives": tuple(alternatives), **impact(problem, points[0])}
 
@@ -49,35 +48,46 @@ def _front(problem: Problem, solutions: Solutions) -> dict[str, Any]:
     return {"best": front[knee], "front": front, **impact(problem, solutions.points[rows[knee]])}
 
 
-def _leader(problem: Problem, objective: Bilevel, points: Array, halt: Halt) -> dict[str, Any]:
-    """The best leader's follower is solved at full strength, until the best one survives that."""
-    values, answers = objective.judge(points, objective.solver(objective, points))
-    checked: set[int] = set()
-    while (top := int(values.argmin())) not in checked and not halt():
-        checked.add(top)
-        replies: Replies = followers.full_strength(objective, points[[top]])
-        values[[top]], answers[[top]] = objective.judge(points[[top]], replies)
-    order = np.argsort(values, kind="stable")
-    points, answers = points[order], answers[order]
+def _leader(problem: Problem, evaluator: Evaluator, points: Array) -> dict[str, Any]:
+    (points, answers), unaware = evaluator.perform(
+        [Task(_ranked_leaders, (points,), np.inf), Task(_unaware_leader, (), np.inf)]
+    )
     best, *alternatives = sites(problem, points, answers)
+    naive = None
+    if unaware is not None:
+        point, answer, expected = unaware
+        (site,), (follower,) = sites(problem, point, answer), sites(problem, answer, point, side=1)
+        naive = Naive(site, follower, expected_profit=expected, loss=best.profit - site.profit)
     return {
         "best": best,
         "alternatives": tuple(alternatives),
         "follower": sites(problem, answers[:1], points[:1], side=1)[0],
-        "naive": None if halt() else _naive(problem, objective, best.profit),
+        "naive": naive,
         **impact(problem, points[0], answers[0]),
     }
 
 
-def _naive(problem: Problem, objective: Bilevel, best_profit: float) -> Naive:
-    point, fitness = (
-        part[:1] for part in Run(UEGO(), np.random.default_rng(0)).finish(objective.leader)
-    )
-    answer = objective.judge(point, followers.full_strength(objective, point))[1]
-    (site,), (follower,) = sites(problem, point, answer), sites(problem, answer, point, side=1)
-    return Naive(
-        site, follower, expected_profit=float(-fitness[0, 0]), loss=best_profit - site.profit
-    )
+def _ranked_leaders(evaluator: Evaluator, points: Array) -> tuple[Array, Array]:
+    """The leaders and their answers. The best has survived a follower at full strength."""
+    objective = bilevel_of(evaluator)
+    values, answers = objective.judge(points, objective.solver(objective, points))
+    checked: set[int] = set()
+    while (top := int(values.argmin())) not in checked and not evaluator.halt():
+        checked.add(top)
+        replies = followers.full_strength(objective, points[[top]])
+        values[[top]], answers[[top]] = objective.judge(points[[top]], replies)
+    order = np.argsort(values, kind="stable")
+    return points[order], answers[order]
+
+
+def _unaware_leader(evaluator: Evaluator) -> tuple[Array, Array, float] | None:
+    """The best site if nobody answered, the answer that it gets, and the profit expected."""
+    if evaluator.halt():
+        return None
+    objective = bilevel_of(evaluator)
+    points, fitness = Run(UEGO(), np.random.default_rng(0)).finish(objective.leader)
+    answer = objective.judge(points[:1], followers.full_strength(objective, points[:1]))[1]
+    return points[:1], answer, float(-fitness[0, 0])
 
 
 def _distinct(problem: Problem, points: Array) -> list[int]:

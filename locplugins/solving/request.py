@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -69,7 +70,7 @@ class Request:
             )
             if store is not None:
                 store.resume(search)
-            finish = self._certifier(search.objective, stopper) if self.certify else None
+            certify = self._certifier(search.objective, stopper) if self.certify else None
 
             def after_level() -> None:
                 if store is not None:
@@ -77,12 +78,10 @@ class Request:
                 self._tell(name, search.progress())
 
             link = ranks or local_link(self.islands if self.islands > 1 else self.workers)
-            search.finish(link, self.workers, stopper, after_level)
-            fields = (
-                finish(problem, search)
-                if finish
-                else findings(problem, search.objective, search.solutions(), stopper)
-            )
+            with search.finished(link, self.workers, stopper, after_level) as evaluator:
+                fields = findings(problem, evaluator, search.solutions())
+            if certify is not None:
+                fields = certify(problem, search, fields)
             return Result(
                 model=problem.model,
                 algorithm=name,
@@ -108,7 +107,7 @@ class Request:
 
     def _certifier(
         self, objective: Objective, stopper: Stopper
-    ) -> Callable[[Problem, Rounds], dict[str, Any]]:
+    ) -> Callable[[Problem, Rounds, dict[str, Any]], dict[str, Any]]:
         from locplugins.algorithms.ibb import IBB
         from locplugins.solving.certifying import certified_findings, provable_part
 
@@ -125,7 +124,7 @@ class Request:
             )
             return proof
 
-        return lambda problem, search: certified_findings(problem, search, prove, stopper)
+        return partial(certified_findings, prove=prove, halt=stopper)
 
     def _tell(self, stage: str, done: float) -> None:
         if self.progress is not None:

@@ -27,8 +27,9 @@ from locplugins.islands.processes import local_link
 from locplugins.problems.problem import Problem
 from locplugins.pymoo.problem import PymooObjective
 from locplugins.solving.halting import Stopper
-from locplugins.studies.contestants import Outcome, Rules, compete, resolve
+from locplugins.studies.contestants import Outcome, Rules, compete
 from locplugins.studies.indicators import Yardstick
+from locplugins.studies.roster import resolve
 from locplugins.studies.statistics import summarise
 
 if TYPE_CHECKING:
@@ -55,9 +56,7 @@ class Comparison:
     interrupted: bool = field(repr=False)
 
     def plot(self, problem: str | None = None) -> Figure:
-        """Convergence and, with several objectives, fronts and attainment. By default, of the first
-        problem.
-        """
+        """Convergence, and any fronts and their attainment. By default, of the first problem."""
         from locplugins.studies.comparison_plots import plot
 
         return plot(self, self.runs["problem"].iloc[0] if problem is None else problem)

@@ -50,9 +50,7 @@ class Yardstick:
 
 
 def spread(front: Array, truth: Array) -> float:
-    """Deb's Δ: zero for evenly spaced points that reach the ends. Zhou's form beyond two
-    objectives.
-    """
+    """Deb's Δ, or Zhou's beyond two objectives: zero for even spacing from end to end."""
     if len(front) < 2:
         return np.nan
     tree = KDTree(front)

@@ -17,10 +17,9 @@ from locplugins.core.arrays import Array
 from locplugins.core.errors import InputError
 from locplugins.core.evaluator import Evaluator
 from locplugins.core.options import reject_unknown, whole_number
-from locplugins.io.files import check_folder, write_atomically
-from locplugins.io.frames import csv_bytes
+from locplugins.io.files import check_folder
+from locplugins.io.places import in_plane, landmark
 from locplugins.io.result import Site
-from locplugins.io.wording import in_plane, landmark
 from locplugins.problems import expenditure
 from locplugins.problems.parts import name_of
 from locplugins.problems.problem import Problem
@@ -73,40 +72,10 @@ def sensitivity(
             progress(name, done / len(plans))
         tables[name] = pd.DataFrame(plan())
     if out is not None:
+        from locplugins.studies.sensitivity_files import save
+
         save(tables, Path(out))
     return tables
-
-
-def save(tables: dict[str, pd.DataFrame], folder: Path) -> None:
-    from locplugins.io.style import PALETTE, literal, new_figure, plain_numbers, png
-
-    files: dict[Path, str | bytes] = {
-        folder / f"sensitivity-{name}.csv": csv_bytes(table) for name, table in tables.items()
-    }
-    paths = {name: table for name, table in tables.items() if "jump" in table}
-    if paths:
-        figure, panels = new_figure(1, len(paths), (5.5 * len(paths), 3.8))
-        for panel, (name, table) in zip(panels, paths.items(), strict=True):
-            values = table.iloc[:, 0]
-            panel.plot(values, table["profit"], ".-", color=PALETTE[0])
-            panel.plot(
-                values[table["jump"]],
-                table["profit"][table["jump"]],
-                "o",
-                color=PALETTE[1],
-                label="the best site jumps",
-            )
-            panel.set(
-                xlabel="change of demand, %"
-                if name == "demand"
-                else literal(name.removeprefix("sweep-")),
-                ylabel="profit",
-            )
-            plain_numbers(panel.yaxis)
-            if table["jump"].any():
-                panel.legend(frameon=False)
-        files[folder / "sensitivity.png"] = png(figure)
-    write_atomically(files)
 
 
 class _Studies:
