@@ -13,6 +13,7 @@ from importlib.metadata import version
 from pathlib import Path
 
 from benchmarks.table import ROOT, Table
+from locplugins.core.threads import prefer_one_thread
 
 # Table: module.
 TABLES = {
@@ -22,7 +23,7 @@ TABLES = {
     "standard_fronts": "fronts",
     **dict.fromkeys(["leader_agreement", "leader_speed", "equal_time", "fuse_threshold"], "leader"),
     **dict.fromkeys(["proof_speed", "against_scip", "reliability", "front_proofs"], "certificates"),
-    **dict.fromkeys(["speed_up", "projection"], "parallel"),
+    **dict.fromkeys(["speed_up", "small_runs", "projection"], "parallel"),
     "analyst": "analyst",
     "niching": "niching",
 }
@@ -62,6 +63,7 @@ def machine():
 
 
 def main():
+    prefer_one_thread()
     names = [name for name in sys.argv[1:] if name != "--write"] or list(TABLES)
     if not set(names) <= set(TABLES):
         sys.exit(f"{__doc__}\nNames: {', '.join(TABLES)}")

@@ -123,22 +123,22 @@ def reliability():
             "markets",
             "default inside",
             "UEGO inside",
-            "UEGO 1e-4",
+            "1e-4",
+            "median miss",
             "UEGOf inside",
-            "UEGOf 1e-4",
+            "1e-4",
+            "median miss",
         ]
     )
     for points, chains in SETTINGS.items():
         gaps = np.array(
             in_parallel(shortfalls, [(points, j, k) for j, owned in chains.items() for k in owned])
         )
-        columns = [
-            (gaps[:, :3], 1e-6),
-            *((gaps[:, at], tolerance) for at in (3, 4) for tolerance in (1e-6, 1e-4)),
-        ]
-        table.add(
-            points, len(gaps), *(f"{(runs <= tolerance).mean():.0%}" for runs, tolerance in columns)
-        )
+        cells = [f"{(gaps[:, :3] <= 1e-6).mean():.0%}"]
+        for runs in gaps[:, 3:].T:
+            cells += [f"{(runs <= tolerance).mean():.0%}" for tolerance in (1e-6, 1e-4)]
+            cells.append(f"{np.median(runs[runs > 1e-6]):.1e}" if (runs > 1e-6).any() else "")
+        table.add(points, len(gaps), *cells)
     return table
 
 
@@ -167,7 +167,7 @@ def front_proofs():
             name,
             seconds,
             memory,
-            f"[{low:.3f}, {high:.3f}]",
+            f"[{low:.6g}, {high:.6g}]",
             f"{high / low - 1:.2%}",
             *(f"{v / low:.5f}" for v in volumes),
         )

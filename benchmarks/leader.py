@@ -68,6 +68,11 @@ def search(problem, algorithm, seed, seconds=None):
     return [*found.points[0], -found.fitness[0, 0], taken]
 
 
+def compiled(problem):
+    search(problem, TLUEGO.create(**THESIS, max_evals=50), 0)
+    return problem
+
+
 def sade(problem, seed, seconds):
     import pygmo as pg
 
@@ -79,8 +84,7 @@ def sade(problem, seed, seconds):
 
 
 def contest(points, kind, seed):
-    problem = market(points, kind, 3)
-    search(problem, TLUEGO.create(**THESIS, max_evals=50), 0)
+    problem = compiled(market(points, kind, 3))
     each = timed(problem.profit, problem.objective.sample(np.random.default_rng(0), 200))[1] / 200
     ours = search(problem, TLUEGO(), seed)
     seconds = ours[-1]
@@ -100,9 +104,7 @@ def contest(points, kind, seed):
 
 
 def summary(runs):
-    """From (markets, seeds, [x, y, quality, profit, seconds]), the columns of the thesis's
-    tables.
-    """
+    """The thesis's columns, from (markets, seeds, [x, y, quality, profit, seconds])."""
     profits = runs[..., 3]
     figures = [profits.min(axis=1), profits.mean(axis=1), profits.max(axis=1), profits.std(axis=1)]
     apart = np.mean([pdist(sites).max() for sites in runs[..., :3]])
@@ -129,7 +131,7 @@ def equal_time():
 
 
 def fused(kind, fuse, seed):
-    return search(market(25, kind, 5), TLUEGO.create(**THESIS, fuse=fuse), seed)
+    return search(compiled(market(25, kind, 5)), TLUEGO.create(**THESIS, fuse=fuse), seed)
 
 
 def fuse_threshold():

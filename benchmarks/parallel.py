@@ -5,6 +5,8 @@ import pickle
 import shutil
 import sys
 import tempfile
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import moocore
@@ -20,31 +22,33 @@ from locplugins.islands.crew import Crew
 MESSAGE_SECONDS, BYTE_SECONDS = 50e-6, 1e-9
 # The market, the algorithm and its options.
 RUNS = {
-    "UEGOf": (lambda: lp.generate(10_000, 20, expenditure="linear"), "uegof", {}),
-    "default UEGO": (lambda: lp.generate(200_000, 20, expenditure="linear"), "uego", {}),
-    "TLUEGO": (
-        lambda: lp.generate(500, 15, model="leader-follower"),
-        "tluego",
-        {"preset": "thesis", "fuse": 0, "levels": 6, "max_species": 128},
-    ),
-    "default TLUEGO": (
-        lambda: lp.generate(500, 15, model="leader-follower", expenditure="exponential"),
-        "tluego",
+    "UEGOf": (
+        partial(lp.generate, 50_000, 100, expenditure="linear", side=50),
+        "uegof",
         {},
     ),
+    "TLUEGO": (
+        partial(lp.generate, 500, 15, model="leader-follower"),
+        "tluego",
+        {"preset": "thesis", "fuse": 0, "levels": 6},
+    ),
     "FEMOEA": (
-        lambda: lp.generate(3000, 10, model="franchise", side=10, radius="needle"),
+        partial(lp.generate, 3000, 10, model="franchise", side=10, radius="needle"),
         "femoea",
         {"preset": "thesis", "pop_size": 400},
     ),
+    "default UEGO": (partial(lp.generate, 200_000, 100, expenditure="linear"), "uego", {}),
+    "default TLUEGO": (partial(lp.generate, 1000, 15, model="leader-follower"), "tluego", {}),
+    "default FEMOEA": (partial(lp.generate, 30_000, 200, model="franchise"), "femoea", {}),
 }
-WORKERS, ISLANDS = ("--workers", 2), ("--islands", 2)
+WORKERS, ISLANDS, RANKS = ("--workers", 2), ("--islands", 2), ("--mpi",)
 SCHEMES = {
-    "UEGOf": {"ParUEGOf": WORKERS},
-    "default UEGO": {"workers": WORKERS},
-    "TLUEGO": {"SMP_TLUEGO": WORKERS, "PMP_TLUEGO": ("--mpi",), "HPP_TLUEGO": ISLANDS},
-    "default TLUEGO": {"workers": WORKERS},
+    "UEGOf": {"ParUEGOf": WORKERS, "ranks": RANKS},
+    "TLUEGO": {"SMP_TLUEGO": WORKERS, "PMP_TLUEGO": RANKS, "HPP_TLUEGO": ISLANDS},
     "FEMOEA": {"FEMOEA-Paral": ISLANDS},
+    "default UEGO": {"workers": WORKERS},
+    "default TLUEGO": {"workers": WORKERS, "islands": ISLANDS},
+    "default FEMOEA": {"workers": WORKERS, "islands": ISLANDS},
 }
 
 
@@ -62,47 +66,56 @@ def quality(record, baseline):
     )
 
 
-def speed_up(names=tuple(RUNS)):
-    table = Table(["run", "scheme", "one core, s", "two, s", "speed-up", "efficiency", "quality"])
+def speed_up():
+    table = Table(
+        ["run", "scheme", "one core, s", "two, s", "speed-up", "efficiency", "search", "quality"]
+    )
     mpiexec = shutil.which("mpiexec", path=Path(sys.executable).parent) or "mpiexec"
     with tempfile.TemporaryDirectory() as cache:
-        for name in names:
-            build, algorithm, options = RUNS[name]
+        for name, (build, algorithm, options) in RUNS.items():
             problem = build()
-            flags = [
-                "--algorithm",
-                algorithm,
-                *(part for item in options.items() for part in ("--set", "{}={}".format(*item))),
-            ]
-            solve_process(problem, *flags, "--set", "max_evals=200", cache=cache)
+            flags = ["--algorithm", algorithm, *(f"--set={k}={v}" for k, v in options.items())]
+            solve_process(problem, *flags, "--set=max_evals=200", cache=cache)
             baseline, alone, _ = solve_process(problem, *flags, one_core=True, cache=cache)
             for scheme, extra in SCHEMES[name].items():
-                launcher = (mpiexec, "-n", 2) if "--mpi" in extra else ()
+                launcher = (mpiexec, "-n", 2) if extra == RANKS else ()
                 record, seconds, _ = solve_process(
                     problem, *flags, *extra, cache=cache, launcher=launcher
+                )
+                ratios = (
+                    alone / seconds,
+                    alone / seconds / 2,
+                    baseline["seconds"] / record["seconds"],
                 )
                 table.add(
                     f"{name}, {len(problem.market.weight):,} points",
                     scheme,
                     alone,
                     seconds,
-                    alone / seconds,
-                    alone / seconds / 2,
+                    *(f"{ratio:.2f}" for ratio in ratios),
                     f"{quality(record, baseline):.5f}",
                 )
-        alone, seconds = (
-            min(solve_process(lp.generate(), "--workers", n, cache=cache)[1] for _ in range(3))
-            for n in (1, 2)
-        )
-        table.add(
-            "default UEGO, 50 points (not pinned)",
-            "workers",
-            alone,
-            seconds,
-            alone / seconds,
-            "",
-            "",
-        )
+            if name == "FEMOEA":
+                with ThreadPoolExecutor() as pool:
+                    copies = [
+                        pool.submit(solve_process, problem, *flags, cache=cache) for _ in "ab"
+                    ]
+                each = max(copy.result()[1] for copy in copies) / 2
+                ratios = f"{alone / each:.2f}", f"{alone / each / 2:.2f}"
+                table.add("the same, twice at once", "the ceiling", alone, each, *ratios, "", "")
+    return table
+
+
+def small_runs():
+    table, problem = Table(["workers", "seconds"]), lp.generate()
+    with tempfile.TemporaryDirectory() as cache:
+        counts = (1, 2, 8)
+        times = [
+            [solve_process(problem, "--workers", n, cache=cache)[1] for n in counts]
+            for _ in range(6)
+        ]
+    for count, seconds in zip(counts, np.median(times[1:], axis=0).tolist(), strict=True):
+        table.add(count, seconds)
     return table
 
 

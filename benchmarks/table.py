@@ -57,7 +57,8 @@ def process(*arguments, one_core=False, cache=None, launcher=()):
 
     The compilation cache is empty unless `cache` names a folder.
     """
-    pin = (lambda: os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})) if one_core else None
+    if one_core:
+        launcher = ("taskset", "--cpu-list", min(os.sched_getaffinity(0)))
     with tempfile.TemporaryDirectory() as empty, tempfile.TemporaryFile() as output:
         started = time.perf_counter()
         child = subprocess.Popen(
@@ -65,7 +66,6 @@ def process(*arguments, one_core=False, cache=None, launcher=()):
             stdout=output,
             cwd=ROOT,
             env=os.environ | {"XDG_CACHE_HOME": str(cache or empty)},
-            preexec_fn=pin,
         )
         _, status, usage = os.wait4(child.pid, 0)
         seconds = time.perf_counter() - started
