@@ -1,13 +1,41 @@
-"""A Newton step that slides along the walls it is pressed against."""
+"""A Newton step that slides along the walls it is pressed against.
+
+Inside, the points run along the last axis, since NumPy is slow along an axis of three, and every
+variable runs over a unit interval.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
-from locplugins.core.arrays import Array, Mask, dot, length
+from locplugins.core.arrays import Array, Mask
 from locplugins.core.objective import Objective, Walls
 
 TOUCHING = 1e-9  # of the box's size
 AT_ONCE = 0.05  # of a step: a wall that it meets so soon binds whatever the gradient says
 LARGEST_TURN = 0.7  # radians around a round wall in one step
+
+
+class _Ground(NamedTuple):
+    """The objective and the walls around each point."""
+
+    slope: Array
+    hessian: Array
+    longest: Array
+    slack: Array  # by wall
+    normal: Array  # by wall and variable, of length one
+    radius: Array  # by wall, in the objective's metric
+    steepness: Array  # by wall: the objective's own slack for each unit of this one
+
+
+class _Contact(NamedTuple):
+    """What the walls that bind leave of a step."""
+
+    loose: Mask  # the walls that were not pressed against
+    binding: Mask
+    projector: Array  # onto the directions along all binding walls
+    approach: Array  # the step that reaches them
+    bend: Array  # their curvature, weighted by their multipliers
 
 
 def sliding_step(
@@ -23,67 +51,26 @@ def sliding_step(
     A wall binds if the point touches it, or if the `blocked` step would have crossed it, and the
     gradient presses against it. `longest` limits the length, as a fraction of the box.
     """
-    count, size = points.shape
-    rows, widths = np.arange(count), objective.upper - objective.lower
-    slack, normal, radius = all_walls(objective, points)
-    # From here on, every variable runs over a unit interval.
-    scaled_normal, slope = normal * widths, gradient * widths
-    steepness = np.maximum(length(scaled_normal), 1e-300)
-    ahead = dot(normal, blocked[:, None])
-    near = (slack <= TOUCHING * steepness) | (slack + ahead < 0)
-    # The Hessian can turn a step into a wall from which the gradient points away.
-    least_push = np.where(slack + AT_ONCE * ahead < 0, 1e-300, 0)
-    loose = np.ones(slack.shape, bool)
-
-    projector = np.tile(np.diag(1.0 * (widths > 0)), (count, 1, 1))
-    approach, into, inward = np.zeros((3, count, size))
-    bend, tightest = np.zeros(count), np.full(count, np.inf)
-    farthest = 1.5 * length(blocked / np.maximum(widths, 1e-300)) + 1e3 * TOUCHING
-    for _ in range(size):
-        push = dot(scaled_normal, dot(projector, slope[:, None])[:, None]) / steepness
-        push = np.where(near, np.maximum(push, least_push), 0)
-        wall = push.argmax(axis=1)
-        row = np.flatnonzero(push[rows, wall] > 0)
-        if not len(row):
-            break
-        wall = wall[row]
-        near[row, wall] = loose[row, wall] = False
-        across = dot(projector[row], scaled_normal[row, wall][:, None])
-        squared = dot(across, across)
-        gap = slack[row, wall] + dot(scaled_normal[row, wall], approach[row])
-        # Two walls that are nearly parallel meet too far away to matter.
-        useful = squared > np.maximum(1e-14 * steepness[row, wall] ** 2, (gap / farthest[row]) ** 2)
-        row, wall, across, squared, gap = (
-            part[useful] for part in (row, wall, across, squared, gap)
-        )
-        projector[row] -= across[:, :, None] * (across / squared[:, None])[:, None]
-        approach[row] -= across * (gap / squared)[:, None]
-        bend[row] += dot(slope[row], across) / squared / radius[row, wall]
-        inward[row] -= normal[row, wall] / objective.metric / radius[row, wall][:, None]
-        into[row] -= scaled_normal[row, wall] / steepness[row, wall][:, None]
-        tightest[row] = np.minimum(tightest[row], radius[row, wall])
-
-    round_part = objective.metric * (normal[:, size:] != 0).any(axis=(0, 1)) * widths**2
-    lagrangian = hessian * np.outer(widths, widths) - bend[:, None, None] * np.diag(round_part)
-    reduced_slope = dot(projector, slope[:, None])
-    slide = _solve_downhill(projector, lagrangian, reduced_slope)
-    promise = -dot(slope, approach) - dot(reduced_slope, slide)
-
-    arc = np.sqrt(dot(slide * slide, round_part))
-    with np.errstate(divide="ignore", over="ignore"):
-        cut = np.minimum(1, np.minimum(longest / length(slide), LARGEST_TURN * tightest / arc))
-    # Aim a little into the walls, bending with the round ones: the repair then lands on them.
-    step = approach + cut[:, None] * slide
-    squared_arc = np.minimum(dot(step * step, round_part), tightest**2)
-    sag = squared_arc / 2 * (1.02 + squared_arc / tightest**2)
-    step = (step + 0.05 * length(approach)[:, None] * into) * widths + sag[:, None] * inward
-
-    doomed = (loose & (slack + AT_ONCE * dot(normal, step[:, None]) < 0)).any(axis=1)
-    if (again := np.flatnonzero(doomed & ~blocked.any(axis=1))).size:
-        step[again], promise[again] = sliding_step(
-            objective, *(part[again] for part in (points, gradient, hessian, step, longest))
-        )
-    return step, promise
+    size, widths = points.shape[1], (objective.upper - objective.lower)[:, None]
+    slack, normal, radius = (_points_last(part) for part in all_walls(objective, points))
+    roundness = (objective.metric * normal[size:].any(axis=(0, 2)))[:, None] * widths**2
+    normal *= widths
+    steepness = np.maximum(np.sqrt(np.einsum("wim,wim->wm", normal, normal)), 1e-100)
+    ground = _Ground(
+        _points_last(gradient) * widths,
+        _points_last(hessian) * (widths * widths.T)[..., None],
+        longest,
+        slack / steepness,
+        normal / steepness[:, None],
+        radius,
+        steepness,
+    )
+    free, barred = widths[:, 0] > 0, _points_last(blocked) / np.maximum(widths, 1e-300)
+    step, promise, doomed = _step(ground, barred, free, roundness)
+    if (again := np.flatnonzero(doomed & ~barred.any(axis=0))).size:
+        some = _Ground(*(part.take(again, axis=-1) for part in ground))
+        step[:, again], promise[again], _ = _step(some, step[:, again], free, roundness)
+    return (step * widths).T, promise
 
 
 def all_walls(objective: Objective, points: Array) -> Walls:
@@ -97,31 +84,108 @@ def all_walls(objective: Objective, points: Array) -> Walls:
     return Walls(*(np.concatenate(pair, axis=1) for pair in zip(box, own, strict=True)))
 
 
+def _step(
+    ground: _Ground, blocked: Array, free: Mask, roundness: Array
+) -> tuple[Array, Array, Mask]:
+    """The steps, their promises, and which of them would at once cross a wall that they ignore."""
+    loose, binding, projector, approach, bend = _contact(ground, blocked, free)
+    lagrangian = ground.hessian - np.diag(roundness[:, 0])[..., None] * bend
+    reduced_slope = _apply(projector, ground.slope)
+    slide = _solve_downhill(projector, lagrangian, reduced_slope)
+    promise = -_dot(ground.slope, approach) - _dot(reduced_slope, slide)
+
+    tightest = np.where(binding, ground.radius, np.inf).min(axis=0)
+    arc = np.sqrt(_dot(slide, slide * roundness))
+    with np.errstate(divide="ignore", over="ignore"):
+        cut = np.minimum(ground.longest / _length(slide), LARGEST_TURN * tightest / arc)
+    step = approach + np.minimum(cut, 1) * slide
+    # Aim a little into the walls, bending with the round ones: the repair then lands on them.
+    squared_arc = np.minimum(_dot(step, step * roundness), tightest**2)
+    sag = squared_arc / 2 * (1.02 + squared_arc / tightest**2)
+    into = np.einsum("wm,wim->im", binding * _length(approach), ground.normal)
+    inward = np.einsum("wm,wim->im", binding * ground.steepness / ground.radius, ground.normal)
+    step -= 0.05 * into + sag * inward / np.maximum(roundness, 1e-300)
+    doomed = loose & (ground.slack + AT_ONCE * _apply(ground.normal, step) < 0)
+    return step, promise, doomed.any(axis=0)
+
+
+def _contact(ground: _Ground, blocked: Array, free: Mask) -> _Contact:
+    """Takes up the walls one at a time, the one that the slope presses on hardest first."""
+    slope, slack, normal = ground.slope, ground.slack, ground.normal
+    ahead, columns = _apply(normal, blocked), np.arange(slope.shape[1])
+    near = (slack <= TOUCHING) | (slack + ahead < 0)
+    # The Hessian can turn a step into a wall from which the gradient points away.
+    least_push = (slack + AT_ONCE * ahead < 0) * 1e-300
+    curvature = 1 / (ground.steepness * ground.radius)
+    farthest = 1.5 * _length(blocked) + 1e3 * TOUCHING
+    loose, binding = np.ones(slack.shape, bool), np.zeros(slack.shape, bool)
+    projector = np.diag(free)[..., None] * np.ones(len(columns))
+    approach, bend = np.zeros(slope.shape), np.zeros(len(columns))
+    for _ in free:
+        push = np.maximum(_apply(normal, _apply(projector, slope)), least_push) * (near & loose)
+        pressed = push.any(axis=0)
+        if not pressed.any():
+            break
+        wall = push.argmax(axis=0)
+        facing = normal[wall, :, columns].T
+        across = _apply(projector, facing)
+        squared = _dot(across, across)
+        gap = np.where(pressed, slack[wall, columns], 0) + _dot(facing, approach)
+        # Two walls that are nearly parallel meet too far away to matter.
+        binds = pressed & (squared > np.maximum(1e-14, (gap / farthest) ** 2))
+        dual = across * (binds / np.maximum(squared, 1e-14))
+        projector -= across[:, None] * dual
+        approach -= dual * gap
+        bend += _dot(slope, dual) * curvature[wall, columns]
+        loose[wall, columns] &= ~pressed
+        binding[wall, columns] |= binds
+    return _Contact(loose, binding, projector, approach, bend)
+
+
 def _solve_downhill(projector: Array, hessian: Array, slope: Array) -> Array:
     """−|H|⁻¹g within the projector's range: negative curvature counts as positive, and as mild."""
-    reduced = projector @ hessian @ projector
-    scale = np.abs(reduced).max(axis=(1, 2), keepdims=True) + length(slope)[:, None, None] + 1e-300
-    matrices, targets = reduced / scale + np.eye(slope.shape[1]) - projector, slope / scale[:, 0]
+    reduced = _product(projector, _product(hessian, projector))
+    scale = np.abs(reduced).max(axis=(0, 1)) + _length(slope) + 1e-300
+    matrices, targets = reduced / scale + np.eye(len(slope))[..., None] - projector, slope / scale
     steps, definite = _solve_definite(matrices, targets)
     if not definite.all():
-        curvature, axes = np.linalg.eigh(matrices[~definite])
-        along = np.einsum("mij,mi->mj", axes, targets[~definite])
-        steps[~definite] = dot(
-            axes, (along / np.maximum(np.maximum(curvature, -curvature / 2), 1e-12))[:, None]
-        )
-    return -dot(projector, steps[:, None])
+        curvature, axes = np.linalg.eigh(matrices.transpose(2, 0, 1)[~definite])
+        along = np.einsum("mij,im->mj", axes, targets[:, ~definite])
+        along /= np.maximum(np.maximum(curvature, -curvature / 2), 1e-12)
+        steps[:, ~definite] = np.einsum("mij,mj->im", axes, along)
+    return -_apply(projector, steps)
 
 
 def _solve_definite(matrices: Array, targets: Array) -> tuple[Array, Mask]:
-    """Gauss-Jordan on all rows at once, and which matrices proved positive definite.
+    """Gauss-Jordan on all systems at once, and which matrices proved positive definite.
 
     For small matrices this is many times faster than a call to LAPACK for each.
     """
-    system = np.concatenate([matrices, targets[..., None]], axis=2).transpose(1, 2, 0).copy()
-    definite = np.ones(len(targets), bool)
+    system = np.concatenate([matrices, targets[:, None]], axis=1)
+    definite = np.ones(targets.shape[1], bool)
     for k in range(len(system)):
         definite &= system[k, k] > 1e-12
         pivot_row = system[k] / np.where(definite, system[k, k], np.inf)
         system -= system[:, k, None] * pivot_row
         system[k] = pivot_row
-    return system[:, -1].T.copy(), definite
+    return system[:, -1], definite
+
+
+def _points_last(rows: Array) -> Array:
+    return rows.transpose(*range(1, rows.ndim), 0).copy()
+
+
+def _dot(left: Array, right: Array) -> Array:
+    return np.einsum("im,im->m", left, right)
+
+
+def _length(vectors: Array) -> Array:
+    return np.sqrt(_dot(vectors, vectors))
+
+
+def _apply(matrices: Array, vectors: Array) -> Array:
+    return np.einsum("ijm,jm->im", matrices, vectors)
+
+
+def _product(left: Array, right: Array) -> Array:
+    return np.einsum("ijm,jkm->ikm", left, right, optimize=len(left) > 20)
