@@ -12,17 +12,17 @@ from locplugins.algorithms.local.polish import descend
 from locplugins.algorithms.space import Space
 from locplugins.algorithms.species import Species
 from locplugins.algorithms.uego import UEGO
-from locplugins.core.arrays import Array, Index, length
+from locplugins.core.arrays import Array, length
 from locplugins.core.bilevel import Bilevel, Replies
 from locplugins.core.evaluator import Evaluator
 from locplugins.core.objective import Objective
 from locplugins.core.planar import Planar, hills_first
 
 REPLIES = 8
-SHORTLIST = 100
 STARTS = 20
-ALWAYS_TRIED = 1000  # of the lattice's positions; of the rest, those nearest to the leader
-LATTICE_ROWS = 100_000  # sites scored at once
+ALWAYS_TRIED = 1000  # of the lattice's positions
+BESIDE = 200  # of the rest, those nearest to the leader
+LATTICE_ROWS = 50_000  # positions scored at once
 
 
 def batch(objective: Bilevel, leaders: Array) -> Replies:
@@ -120,6 +120,13 @@ def distinct(follower: Objective, replies: Replies) -> Replies:
     )
 
 
+def moved_on(follower: Objective, pools: Array, reached: Array) -> Array:
+    """Where the searches from `pools` ended, unless they ran into each other."""
+    scaled = reached / np.maximum(follower.upper - follower.lower, 1e-300)
+    merged = np.tril(length(scaled[:, :, None] - scaled[:, None]) < 1e-3, -1).any(axis=2)
+    return np.where(merged[..., None], pools, reached)
+
+
 class _SameForAll:
     """Gives every row the same noise, so that no row's search depends on the others."""
 
@@ -131,31 +138,22 @@ class _SameForAll:
 
 
 def _starts(objective: Bilevel, leaders: Array) -> Array:
-    """Every position is scored at its usual quality, and the best of them at all qualities."""
-    positions, usual, levels, nearby = cast(Planar, objective.follower).lattice()
+    """The best hills of the lattice, at all qualities: a leader can change the best one a lot."""
+    positions, levels, nearby = cast(Planar, objective.follower).lattice()
     rows = np.arange(len(leaders))[:, None]
-
-    def values(tried: Index, qualities: Array) -> Array:
-        sites = np.empty((*tried.shape, qualities.shape[-1], 3))
-        sites[..., :2], sites[..., 2] = positions[tried][:, :, None], qualities
-        family = objective.facing(np.repeat(leaders, sites[0, ..., 0].size, axis=0))
-        return np.fmin(family.values(sites.reshape(-1, 3)), np.inf).reshape(sites.shape[:3])
-
-    def best(count: int) -> Index:
-        return hills_first(scores, nearby, count // 4)[:, :count]
-
     tried = np.tile(np.arange(len(positions)), (len(leaders), 1))
-    if len(positions) > ALWAYS_TRIED + 100:
-        beside = KDTree(positions[ALWAYS_TRIED:]).query(leaders[:, :2], 100)[1]
+    if len(positions) > ALWAYS_TRIED + BESIDE:
+        beside = KDTree(positions[ALWAYS_TRIED:]).query(leaders[:, :2], BESIDE)[1]
         tried = np.hstack([tried[:, :ALWAYS_TRIED], ALWAYS_TRIED + beside])
-    scores, qualities = (
-        np.full((len(leaders), len(positions)), np.inf),
-        np.tile(usual, (len(leaders), 1)),
-    )
-    scores[rows, tried] = values(tried, usual[tried][..., None])[..., 0]
-    tried = best(SHORTLIST)
-    scores[rows, tried], qualities[rows, tried] = _between_levels(values(tried, levels), levels)
-    chosen = best(STARTS)
+    sites = np.empty((*tried.shape, len(levels), 3))
+    sites[..., :2], sites[..., 2] = positions[tried][:, :, None], levels
+    family = objective.facing(np.repeat(leaders, tried.shape[1] * len(levels), axis=0))
+    values = np.fmin(family.values(sites.reshape(-1, 3)), np.inf).reshape(sites.shape[:3])
+
+    shape = len(leaders), len(positions)
+    scores, qualities = np.full(shape, np.inf), np.full(shape, levels[0])
+    scores[rows, tried], qualities[rows, tried] = _between_levels(values, levels)
+    chosen = hills_first(scores, nearby, STARTS // 4)[:, :STARTS]
     return np.concatenate([positions[chosen], qualities[rows, chosen][..., None]], axis=2)
 
 

@@ -25,7 +25,7 @@ def leader_seeds(
 ) -> Species:
     """About `count` well separated leaders, with confirmed values."""
     objective = bilevel_of(evaluator)
-    positions, _, levels, _ = cast(Planar, objective.leader).lattice()
+    positions, levels, _ = cast(Planar, objective.leader).lattice()
     positions, each = positions[:POSITIONS], QUALITIES if len(levels) > 1 else 1
     # Each position has its own qualities: what deters a follower can be a narrow band of them.
     steps = np.clip(

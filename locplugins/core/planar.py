@@ -11,7 +11,6 @@ class Lattice(NamedTuple):
     """Positions at which optima tend to lie, the most promising first, and qualities to try."""
 
     positions: Array
-    qualities: Array  # the best level at each position, with no other new facility
     levels: Array
     nearby: Index  # each position's neighbours
 

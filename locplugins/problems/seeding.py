@@ -100,12 +100,7 @@ def ranked_lattice(evaluator: Evaluator, area: Area) -> Lattice:
     by_level = _scores(_values(evaluator, positions, levels) if values is None else values)
     order = hills_first(by_level.min(axis=1), neighbours(positions * area.stretch), 500, 5000)
     positions = positions[order]
-    return Lattice(
-        positions,
-        levels[by_level[order].argmin(axis=1)],
-        levels,
-        neighbours(positions * area.stretch),
-    )
+    return Lattice(positions, levels, neighbours(positions * area.stretch))
 
 
 def _at_best_quality(
