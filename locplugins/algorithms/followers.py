@@ -18,7 +18,7 @@ from locplugins.core.evaluator import Evaluator
 from locplugins.core.objective import Objective
 from locplugins.core.planar import Planar, hills_first
 
-REPLIES = 8
+REPLIES = 12
 STARTS = 20
 ALWAYS_TRIED = 1000  # of the lattice's positions
 BESIDE = 200  # of the rest, those nearest to the leader

@@ -9,7 +9,7 @@ from locplugins.algorithms import followers
 from locplugins.algorithms.local.leader import bilevel_of, confirm
 from locplugins.algorithms.space import Space
 from locplugins.algorithms.species import Species, leaders
-from locplugins.core.arrays import Array
+from locplugins.core.arrays import Array, Index
 from locplugins.core.evaluator import Evaluator
 from locplugins.core.planar import Planar
 
@@ -45,9 +45,10 @@ def leader_seeds(
         leaders(theirs.coordinates(known), theirs.diameter / 60) == np.arange(len(known))
     ][:REPERTOIRE]
 
-    rough = np.concatenate(
-        evaluator.in_pieces(partial(_screen, repertoire=repertoire), 4 * objective.task_rows, sites)
+    pieces = evaluator.in_pieces(
+        partial(_screen, repertoire=repertoire), 4 * objective.task_rows, sites
     )
+    rough, answers = (np.concatenate(part) for part in zip(*pieces, strict=True))
     chosen = []
     for scores, share in zip(rough.T, (1, 0.3, 0.3), strict=True):
         ranked = np.argsort(scores, kind="stable")[: 40 * count]
@@ -55,6 +56,10 @@ def leader_seeds(
             len(ranked)
         )
         chosen.append(ranked[alone][: int(share * count) + 1])
+    # Each answer makes a hill of its own, which may be steep and so look low from the lattice.
+    ranked = np.argsort(rough[:, 0], kind="stable")
+    firsts = np.sort(np.unique(answers[ranked], return_index=True)[1])
+    chosen.append(ranked[firsts[: int(0.3 * count) + 1]])
     rows = np.unique(np.concatenate(chosen))
     seeds = Species.new(sites[rows], evaluator.values(sites[rows]), space.diameter / 10)
     hopeful = np.isin(rows, np.concatenate(chosen[1:]))
@@ -64,22 +69,25 @@ def leader_seeds(
     )
 
 
-def _screen(evaluator: Evaluator, sites: Array, repertoire: Array) -> Array:
+def _screen(evaluator: Evaluator, sites: Array, repertoire: Array) -> tuple[Array, Index]:
     """Leaders' values if the follower improves only the most promising of its usual answers.
 
-    The first column is the plain value, and the others are bribed ones.
+    The first column is the plain value, and the others are bribed ones. With them comes the row
+    of the repertoire from which each answer grew.
     """
     objective, count = bilevel_of(evaluator), evaluator.afford(len(sites))
-    rough, sites = np.full((len(sites), 1 + len(PRICES)), np.inf), sites[:count]
+    rough, answers = np.full((len(sites), 1 + len(PRICES)), np.inf), np.zeros(len(sites), np.intp)
+    sites = sites[:count]
     if count:
         family = objective.facing(np.repeat(sites, len(repertoire), axis=0))
         values = family.values(np.tile(repertoire, (count, 1))).reshape(count, -1)
-        starts = repertoire[np.argsort(values, axis=1)[:, :5]]
-        replies = followers.refine(objective, sites, starts, grace=0, tolerance=1e-4)
+        tried = np.argsort(values, axis=1)[:, :5]
+        replies = followers.refine(objective, sites, repertoire[tried], grace=0, tolerance=1e-4)
+        answers[:count] = tried[np.arange(count), replies.values.argmin(axis=1)]
         rough[:count] = np.vstack(
             [
                 objective.judge(sites, replies)[0],
                 objective.bribes(sites, replies, PRICES).min(axis=2),
             ]
         ).T
-    return rough
+    return rough, answers

@@ -25,15 +25,14 @@ def follow_edge(
 ) -> tuple[Array, float, bool] | None:
     """The best leader near `start`, if any, its value, and whether the search converged.
 
-    The answer to keep is the first of `pool` or, at a finite price, the one most worth a bribe.
+    The answer to keep is the follower's best or, at a finite price, the one most worth a bribe.
     """
     objective, starts = bilevel_of(evaluator), start[None]
-    if np.isfinite(price):
-        replies = followers.refine(objective, starts, pool[None], grace=10)
-        pool = replies.points[
-            0, np.argsort(objective.bribes(starts, replies, np.array([price]))[0])
-        ]
-    local = Deterring(objective, start, pool)
+    replies = followers.refine(objective, starts, pool[None], grace=10)
+    costs = (
+        replies.values if np.isinf(price) else objective.bribes(starts, replies, np.array([price]))
+    )
+    local = Deterring(objective, start, replies.points[0, np.argsort(costs[0], kind="stable")])
     steering = Evaluator(local, evaluator.limit, evaluator.counts, halt=evaluator.halt)
     found = constrained_descent(
         steering,

@@ -28,6 +28,7 @@ TRACKED = 6  # of the follower's optima
 ROUNDS = ((0.4, 1 / 20, 8, 10.0), (0.15, 1 / 60, 16, 60.0))
 SCOUTS_HOME = 4  # so many scouts finally look for a place where their bribe is not needed
 FINAL_ROUNDS = 4
+EDGE_ATTEMPTS = 4
 SAME_PLACE = 1e-4  # of the diagonal
 
 
@@ -69,7 +70,9 @@ class Tracked(Objective):
         return values[:, None]
 
 
-def _tracked(evaluator: Evaluator, points: Array, pools: Array, prices: Array) -> tuple[Array, Array]:
+def _tracked(
+    evaluator: Evaluator, points: Array, pools: Array, prices: Array
+) -> tuple[Array, Array]:
     objective, lenient = bilevel_of(evaluator), np.isfinite(prices)
     # Scouts come only in the coarse rounds, which need no more than a rough follower.
     tolerance = 1e-5 if lenient.any() else 1e-9
@@ -117,9 +120,7 @@ def tracking(
     live = search.best(np.arange(2 * count), search.values, 4, 3e-3)
     for _ in range(FINAL_ROUNDS):
         live = live[np.isfinite(search.values[live])]
-        live = live[
-            ~settled[live] & (search.values[live] <= search.record + 0.01 * abs(search.record))
-        ]
+        live = live[~settled[live] & search.in_the_running(search.values[live])]
         before = search.values[live]
         finished = search.follow_edges(live)
         unfinished = live[~finished]
@@ -134,7 +135,10 @@ def tracking(
 
 
 class _Search:
-    """Rows with a confirmed best (`centres`, `values`) and a place to search from (`positions`)."""
+    """Rows with a confirmed best (`centres`, `values`) and a place to search from (`positions`).
+
+    The follower's optima are known for both: `home_pools` and `pools`.
+    """
 
     def __init__(self, evaluator: Evaluator, twins: Species, space: Space, known: Species) -> None:
         self.evaluator, self.space, self.known = evaluator, space, known
@@ -142,7 +146,7 @@ class _Search:
         found, pools = confirm(evaluator, twins.centres[: len(twins) // 2])
         found, self.pools = np.tile(found, 2), np.tile(pools, (2, 1, 1))
         self.values = np.where(np.isfinite(found), found, evaluator.objective.score(twins.fitness))
-        self.prices = np.full(len(twins), np.inf)
+        self.prices, self.home_pools = np.full(len(twins), np.inf), self.pools.copy()
 
     @property
     def record(self) -> float:
@@ -151,7 +155,7 @@ class _Search:
     def steering(self, rows: Index) -> Evaluator:
         """Cheap values, with enough of the budget held back to confirm where they lead."""
         whole = self.evaluator
-        family = Tracked(bilevel_of(whole), self.pools[rows], self.prices[rows], whole.team)
+        family = Tracked(bilevel_of(whole), self._pools(rows), self.prices[rows], whole.team)
         return Evaluator(family, whole.limit - len(rows), whole.counts, halt=whole.halt)
 
     def offer(self, rows: Index, points: Array, promised: Array) -> Mask:
@@ -159,12 +163,17 @@ class _Search:
         new = (points != self.centres[rows]).any(axis=1)
         found = self.values[rows]
         found[new], self.pools[rows[new]] = confirm(
-            self.evaluator, points[new], self.pools[rows[new]]
+            self.evaluator, points[new], self._pools(rows[new])
         )
         better = found < self.values[rows]
         self.centres[rows[better]], self.values[rows[better]] = points[better], found[better]
-        self.positions[rows] = points
-        return np.isfinite(found) & (found <= promised + 1e-5 * np.abs(promised))
+        self.positions[rows], self.home_pools[rows[better]] = points, self.pools[rows[better]]
+        held = np.isfinite(found) & (found <= promised + 1e-5 * np.abs(promised))
+        # The next search from home must reckon with the answer that this one overlooked.
+        misled = rows[new & ~better & ~held & np.isinf(self.prices[rows])]
+        self.home_pools[misled, 2:] = self.home_pools[misled, 1:-1]
+        self.home_pools[misled, 1] = self.pools[misled, 0]
+        return held
 
     def best(self, rows: Index, scores: Array, count: int, apart: float) -> Index:
         """The best of the rows, leaving out those near a better row or known optimum."""
@@ -215,23 +224,33 @@ class _Search:
 
         A scout holds it to the answer that it bribed for, and so looks for where that is free.
         """
-        points, promised, converged = (
-            self.centres[rows],
-            self.values[rows],
-            np.zeros(len(rows), bool),
-        )
-        starts = self._places(rows)
-        share = self.evaluator.remaining / max(len(rows), 1) - 1
-        tasks = [
-            Task(follow_edge, (start, self.pools[row, :TRACKED], self.prices[row]), share)
-            for start, row in zip(starts, rows, strict=True)
-        ]
-        for at, found in enumerate(self.evaluator.perform(tasks)):
-            if found is not None:
-                points[at], promised[at], converged[at] = found
-        return self.offer(rows, points, promised) & converged
+        finished, trying = np.zeros(len(rows), bool), np.arange(len(rows))
+        for _ in range(EDGE_ATTEMPTS):  # each attempt knows the answer that refuted the last
+            some = rows[trying]
+            share = self.evaluator.remaining / max(len(some), 1) - 1
+            tasks = [
+                Task(follow_edge, each, share)
+                for each in zip(
+                    self._places(some), self._pools(some), self.prices[some], strict=True
+                )
+            ]
+            points, promised = self.centres[some], self.values[some]
+            for at, found in enumerate(self.evaluator.perform(tasks)):
+                if found is not None:
+                    points[at], promised[at], finished[trying[at]] = found
+            held = self.offer(some, points, promised)
+            finished[trying] &= held
+            trying = trying[~held & (promised < self.values[some]) & self.in_the_running(promised)]
+        return finished
+
+    def in_the_running(self, values: Array) -> Mask:
+        return values <= self.record + 0.01 * abs(self.record)
 
     def _places(self, rows: Index) -> Array:
         """A scout is where it last searched, and any other row at its confirmed best."""
         scouting = np.isfinite(self.prices[rows, None])
         return np.where(scouting, self.positions[rows], self.centres[rows])
+
+    def _pools(self, rows: Index) -> Array:
+        scouting = np.isfinite(self.prices[rows, None, None])
+        return np.where(scouting, self.pools[rows], self.home_pools[rows])
