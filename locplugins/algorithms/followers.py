@@ -12,7 +12,7 @@ from locplugins.algorithms.local.polish import descend
 from locplugins.algorithms.space import Space
 from locplugins.algorithms.species import Species
 from locplugins.algorithms.uego import UEGO
-from locplugins.core.arrays import Array, length
+from locplugins.core.arrays import Array, Mask, length
 from locplugins.core.bilevel import Bilevel, Replies
 from locplugins.core.evaluator import Evaluator
 from locplugins.core.objective import Objective
@@ -111,8 +111,7 @@ def distinct(follower: Objective, replies: Replies) -> Replies:
         np.take_along_axis(replies.points, order[..., None], 1),
         np.take_along_axis(replies.values, order, 1),
     )
-    scaled = points / np.maximum(follower.upper - follower.lower, 1e-300)
-    repeats = np.tril(length(scaled[:, :, None] - scaled[:, None]) < 1e-4, -1).any(axis=2)
+    repeats = _repeats(follower, points, 1e-4)
     order = np.argsort(repeats, axis=1, kind="stable")[:, :REPLIES]
     order = np.where(np.take_along_axis(repeats, order, 1), 0, order)
     return Replies(
@@ -122,9 +121,13 @@ def distinct(follower: Objective, replies: Replies) -> Replies:
 
 def moved_on(follower: Objective, pools: Array, reached: Array) -> Array:
     """Where the searches from `pools` ended, unless they ran into each other."""
-    scaled = reached / np.maximum(follower.upper - follower.lower, 1e-300)
-    merged = np.tril(length(scaled[:, :, None] - scaled[:, None]) < 1e-3, -1).any(axis=2)
-    return np.where(merged[..., None], pools, reached)
+    return np.where(_repeats(follower, reached, 1e-3)[..., None], pools, reached)
+
+
+def _repeats(follower: Objective, points: Array, apart: float) -> Mask:
+    """Which of each leader's points lie within a fraction of the box of an earlier one."""
+    scaled = points / np.maximum(follower.upper - follower.lower, 1e-300)
+    return np.asarray(np.tril(length(scaled[:, :, None] - scaled[:, None]) < apart, -1).any(axis=2))
 
 
 class _SameForAll:

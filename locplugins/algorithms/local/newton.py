@@ -51,9 +51,9 @@ def sliding_step(
     A wall binds if the point touches it, or if the `blocked` step would have crossed it, and the
     gradient presses against it. `longest` limits the length, as a fraction of the box.
     """
-    size, widths = points.shape[1], (objective.upper - objective.lower)[:, None]
+    size, widths = points.shape[1], (objective.upper - objective.lower).reshape(-1, 1)
     slack, normal, radius = (_points_last(part) for part in all_walls(objective, points))
-    roundness = (objective.metric * normal[size:].any(axis=(0, 2)))[:, None] * widths**2
+    roundness = np.reshape(objective.metric * normal[size:].any(axis=(0, 2)), (-1, 1)) * widths**2
     normal *= widths
     steepness = np.maximum(np.sqrt(np.einsum("wim,wim->wm", normal, normal)), 1e-100)
     ground = _Ground(
@@ -106,7 +106,7 @@ def _step(
     inward = np.einsum("wm,wim->im", binding * ground.steepness / ground.radius, ground.normal)
     step -= 0.05 * into + sag * inward / np.maximum(roundness, 1e-300)
     doomed = loose & (ground.slack + AT_ONCE * _apply(ground.normal, step) < 0)
-    return step, promise, doomed.any(axis=0)
+    return step, promise, np.any(doomed, axis=0)
 
 
 def _contact(ground: _Ground, blocked: Array, free: Mask) -> _Contact:

@@ -239,8 +239,9 @@ class _Search:
                 if found is not None:
                     points[at], promised[at], finished[trying[at]] = found
             held = self.offer(some, points, promised)
+            refuted = finished[trying] & ~held & (promised < self.values[some])
             finished[trying] &= held
-            trying = trying[~held & (promised < self.values[some]) & self.in_the_running(promised)]
+            trying = trying[refuted & self.in_the_running(promised)]
         return finished
 
     def in_the_running(self, values: Array) -> Mask:
