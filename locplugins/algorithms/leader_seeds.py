@@ -18,6 +18,8 @@ QUALITIES = 7
 PILOTS = 64
 REPERTOIRE = 120
 PRICES = np.array([[5.0], [30.0]])  # see `Bilevel.bribes`
+# The score that ranks the leaders, the share taken, and their spacing as a fraction of the diagonal.
+PICKS = ((0, 1, 1 / 40), (0, 0.3, 1 / 200), (1, 0.3, 1 / 40), (2, 0.3, 1 / 40))
 
 
 def leader_seeds(
@@ -50,12 +52,10 @@ def leader_seeds(
     )
     rough, answers = (np.concatenate(part) for part in zip(*pieces, strict=True))
     chosen = []
-    for scores, share in zip(rough.T, (1, 0.3, 0.3), strict=True):
-        ranked = np.argsort(scores, kind="stable")[: 40 * count]
-        alone = leaders(space.coordinates(sites[ranked]), space.diameter / 40) == np.arange(
-            len(ranked)
-        )
-        chosen.append(ranked[alone][: int(share * count) + 1])
+    for column, share, apart in PICKS:
+        ranked = np.argsort(rough[:, column], kind="stable")[: 40 * count]
+        nearest = leaders(space.coordinates(sites[ranked]), apart * space.diameter)
+        chosen.append(ranked[nearest == np.arange(len(ranked))][: int(share * count) + 1])
     # Each answer makes a hill of its own, which may be steep and so look low from the lattice.
     ranked = np.argsort(rough[:, 0], kind="stable")
     firsts = np.sort(np.unique(answers[ranked], return_index=True)[1])

@@ -38,11 +38,12 @@ def follow_edge(
         steering,
         Species.new(starts, steering.values(starts), 0.0),
         iterations=20 if np.isinf(price) else 10,
-        tolerance=1e-10,
+        tolerance=1e-12 if np.isinf(price) else 1e-10,
     )
     if local.violation(found.fitness)[0] > 0:
         return None
-    return objective.repair(local.sites(found.centres))[0], found.fitness[0, 0], found.settled[0]
+    converged = found.settled[0] and not local.cramps(found.centres[0])
+    return objective.repair(local.sites(found.centres))[0], found.fitness[0, 0], converged
 
 
 class Deterring(Objective):
@@ -56,12 +57,16 @@ class Deterring(Objective):
 
     def __init__(self, whole: Bilevel, centre: Array, pool: Array) -> None:
         self.whole, self.centre, self.pool = whole, centre, pool
-        reach = (whole.upper - whole.lower) / 10
         slack, normal, radius = (part[0] for part in all_walls(whole, centre[None]))
+        # Beside a small disc, profit changes with position on the scale of that disc.
+        reach = np.minimum(
+            (whole.upper - whole.lower) / 10,
+            [5, 5, np.inf] * (radius.min() / np.sqrt(whole.metric)),
+        )
         near = (slack < np.abs(normal) @ reach) & (normal[:, 2] == 0)
         self.slack, self.normal, self.radius = slack[near], normal[near], radius[near]
         self.rims = np.flatnonzero(np.isfinite(self.radius) & (self.slack < 0.05 * self.radius))[:1]
-        self.lower, self.upper = centre - reach, centre + reach
+        self.reach, self.lower, self.upper = reach, centre - reach, centre + reach
         self.lower[2], self.upper[2] = (
             max(self.lower[2], whole.lower[2]),
             min(self.upper[2], whole.upper[2]),
@@ -83,6 +88,10 @@ class Deterring(Objective):
             points
             + offsets * (wanted / np.maximum(np.sqrt(offsets**2 @ metric), 1e-300) - 1)[:, None]
         )
+
+    def cramps(self, point: Array) -> bool:
+        """Whether a search has gone as far from the centre as it may."""
+        return bool((np.abs(point - self.centre) > 0.999 * self.reach).any())
 
     def values(self, points: Array) -> Array:
         return self.derivatives(points, 1)[0]

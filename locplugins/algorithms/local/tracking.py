@@ -27,6 +27,7 @@ TRACKED = 6  # of the follower's optima
 # diagonal, their generations, and the price at which scouts may bribe the follower.
 ROUNDS = ((0.4, 1 / 20, 8, 10.0), (0.15, 1 / 60, 16, 60.0))
 SCOUTS_HOME = 4  # so many scouts finally look for a place where their bribe is not needed
+FINALISTS = 4
 FINAL_ROUNDS = 4
 EDGE_ATTEMPTS = 4
 SAME_PLACE = 1e-4  # of the diagonal
@@ -104,6 +105,8 @@ def tracking(
     climbers, scouts = np.arange(count), count + np.arange(count)
     found = descend(search.steering(climbers), search.centres[climbers], 0.1, iterations=12)
     settled = found.settled & search.offer(climbers, found.points, found.values)
+    # CMA-ES would step off a sharp peak before it had seen the top.
+    search.follow_edges(search.best(climbers, search.values[climbers], FINALISTS, 3e-3))
 
     for share, reach, generations, price in ROUNDS:
         most = int(share * count) + 3
@@ -117,7 +120,8 @@ def tracking(
     )
 
     search.prices[:] = np.inf
-    live = search.best(np.arange(2 * count), search.values, 4, 3e-3)
+    live = search.best(np.arange(2 * count), search.values, FINALISTS, 3e-3)
+    settled[live] = False  # quasi-Newton steps can stall on a tiny rim
     for _ in range(FINAL_ROUNDS):
         live = live[np.isfinite(search.values[live])]
         live = live[~settled[live] & search.in_the_running(search.values[live])]
