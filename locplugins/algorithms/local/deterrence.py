@@ -11,21 +11,24 @@ from locplugins.algorithms.local.leader import bilevel_of
 from locplugins.algorithms.local.newton import all_walls
 from locplugins.algorithms.local.slsqp import constrained_descent
 from locplugins.algorithms.species import Species
-from locplugins.core.arrays import Array, dot, length
+from locplugins.core.arrays import Array, Mask, dot, length
 from locplugins.core.bilevel import TIE, Bilevel
 from locplugins.core.evaluator import Evaluator
 from locplugins.core.objective import Objective
 
 # The answer must win by more than a tie, which would go against the leader.
 MARGIN = 4 * TIE
+ARRIVED = 0.02  # of a search's reach
+MOST_EVALUATIONS = 70  # beyond them, SLSQP's line searches are failing on an unsteady follower
 
 
 def follow_edge(
-    evaluator: Evaluator, start: Array, pool: Array, price: float
+    evaluator: Evaluator, start: Array, pool: Array, price: float, known: Species
 ) -> tuple[Array, float, bool] | None:
     """The best leader near `start`, if any, its value, and whether the search converged.
 
     The answer to keep is the follower's best or, at a finite price, the one most worth a bribe.
+    A search that comes to one of the `known` optima ends there.
     """
     objective, starts = bilevel_of(evaluator), start[None]
     replies = followers.refine(objective, starts, pool[None], grace=10)
@@ -33,13 +36,28 @@ def follow_edge(
         replies.values if np.isinf(price) else objective.bribes(starts, replies, np.array([price]))
     )
     local = Deterring(objective, start, replies.points[0, np.argsort(costs[0], kind="stable")])
-    steering = Evaluator(local, evaluator.limit, evaluator.counts, halt=evaluator.halt)
+
+    def beside(site: Array) -> Mask:
+        return np.all(np.abs(known.centres - site) <= ARRIVED * local.reach, axis=1)
+
+    def met() -> Mask:
+        site, value = local.latest
+        return elsewhere & beside(site) & (np.abs(known.fitness[:, 0] - value) <= 1e-4 * abs(value))
+
+    def halt() -> str:
+        return "arrived" if met().any() else evaluator.halt()
+
+    elsewhere = ~beside(start)  # a search from an optimum is there to check it
+    limit = min(evaluator.limit, evaluator.spent + MOST_EVALUATIONS)
+    steering = Evaluator(local, limit, evaluator.counts, halt=halt)
     found = constrained_descent(
         steering,
         Species.new(starts, steering.values(starts), 0.0),
         iterations=20 if np.isinf(price) else 10,
         tolerance=1e-12 if np.isinf(price) else 1e-10,
     )
+    if len(optima := known[met()]):
+        return optima.centres[0], optima.fitness[0, 0], True
     if local.violation(found.fitness)[0] > 0:
         return None
     converged = found.settled[0] and not local.cramps(found.centres[0])
@@ -72,6 +90,7 @@ class Deterring(Objective):
             min(self.upper[2], whole.upper[2]),
         )
         self.n_inequalities = len(pool) - 1 + len(self.slack)
+        self.latest = centre, np.nan  # the site that was last asked about, and its value
         self._last: tuple[bytes, tuple[Array, ...]] | None = None
 
     def sites(self, points: Array) -> Array:
@@ -119,9 +138,9 @@ class Deterring(Objective):
         # The next search starts from these answers, unless they have run into each other.
         if length((sites[0] - self.centre) / (self.upper - self.lower + 1e-9)) < 0.2:
             self.pool = np.where(np.append(False, same[0])[:, None], self.pool, answers[0])
-        return np.column_stack(
-            [self.whole.given(sites, answers[:, 0]), np.where(same, -1, lead), -self._slack(sites)]
-        )
+        leaders = self.whole.given(sites, answers[:, 0])
+        self.latest = sites[0], leaders[0]
+        return np.column_stack([leaders, np.where(same, -1, lead), -self._slack(sites)])
 
     def _slack(self, sites: Array) -> Array:
         """To the walls that were near the centre, which keep their order as the site moves."""

@@ -146,6 +146,7 @@ class _Search:
 
     def __init__(self, evaluator: Evaluator, twins: Species, space: Space, known: Species) -> None:
         self.evaluator, self.space, self.known = evaluator, space, known
+        self.peaks = known  # and those that this search has climbed
         self.centres, self.positions = twins.centres.copy(), twins.centres.copy()
         found, pools = confirm(evaluator, twins.centres[: len(twins) // 2])
         found, self.pools = np.tile(found, 2), np.tile(pools, (2, 1, 1))
@@ -233,7 +234,7 @@ class _Search:
             some = rows[trying]
             share = self.evaluator.remaining / max(len(some), 1) - 1
             tasks = [
-                Task(follow_edge, each, share)
+                Task(follow_edge, (*each, self.peaks), share)
                 for each in zip(
                     self._places(some), self._pools(some), self.prices[some], strict=True
                 )
@@ -246,6 +247,8 @@ class _Search:
             refuted = finished[trying] & ~held & (promised < self.values[some])
             finished[trying] &= held
             trying = trying[refuted & self.in_the_running(promised)]
+        tops = rows[finished & (self.positions[rows] == self.centres[rows]).all(axis=1)]
+        self.peaks += Species.new(self.centres[tops], self.values[tops, None], 0.0)
         return finished
 
     def in_the_running(self, values: Array) -> Mask:
