@@ -36,8 +36,8 @@ def candidates(
     unitless: dict[str, list[int]] = {}
     for at, cell in enumerate(header):
         exact.setdefault(label(cell), []).append(at)
-        plain.setdefault(tidy(cell), []).append(at)
-        unitless.setdefault(re.sub(r"_?[(\[].*[)\]]$", "", tidy(cell)), []).append(at)
+        plain.setdefault(word := tidy(cell), []).append(at)
+        unitless.setdefault(re.sub(r"_?[(\[].*[)\]]$", "", word), []).append(at)
     found = {
         name: exact.get(theirs) or plain.get(tidy(theirs), []) for name, theirs in chosen.items()
     }

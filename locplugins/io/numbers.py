@@ -2,16 +2,18 @@
 
 import re
 import unicodedata
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from locplugins.core.arrays import Array
 from locplugins.core.errors import InputError
 
 Locate = Callable[[int, str], str]
+Cells = NDArray[np.object_]
 
 _SIGNS = str.maketrans({"\u2212": "-", "\u2013": "-", "\u200b": None, "°": None})
 _SPACED = re.compile(r"(?<=\d)[ \u00a0\u202f\u2009'\u2019](?=\d{3}(?!\d))")
@@ -27,39 +29,38 @@ _SMALL = ("lon", "lat", "min_share")  # too small to have thousands
 
 
 def parse_columns(
-    columns: Mapping[str, Sequence[Any]], decimal: str | None, delimiter: str, locate: Locate
+    names: Sequence[str], table: Cells, decimal: str | None, delimiter: str, locate: Locate
 ) -> dict[str, Array]:
-    """Every column as floats.
+    """Every column of the table as floats.
 
     Without `decimal`, a column is read by the mark that it shows. One that holds only figures such
     as 1.234 follows the rest of the file.
     """
     if decimal not in (None, ".", ","):
         raise InputError(f'decimal must be "." or ",", not {decimal!r}.')
-    bare = {name for name, column in columns.items() if _is_bare(column)}
+    # A wide table is several times faster to go through by rows, in the order that it was read.
+    bare = _is_bare(table.ravel().tolist())
     cells = {
-        name: column if name in bare else [_clean(cell) for cell in column]
-        for name, column in columns.items()
+        name: column if bare else [_clean(cell) for cell in column]
+        for name, column in zip(names, table.T, strict=True)
     }
     shown = {name: _mark_shown(name, column) for name, column in cells.items()}
     in_file = set(shown.values()) - {None}
-    parsed = {}
+    marks = {}
     for name, column in cells.items():
         # Coordinates are often pasted in from elsewhere, with another mark than the rest.
         mark = shown[name] or decimal if name in (*_SMALL, "x", "y") else decimal or shown[name]
-        mark = mark or _mark_implied(name, column, in_file, delimiter, locate)
-        if name in bare and mark == ".":
-            with suppress(ValueError):
-                parsed[name] = np.array(column, float)
-                continue
-        parsed[name] = _parse(name, column, mark, locate)
-    return parsed
+        marks[name] = mark or _mark_implied(name, column, in_file, delimiter, locate)
+    if bare and "," not in marks.values():
+        with suppress(ValueError):
+            return dict(zip(names, table.astype(float).T.copy(), strict=True))
+    return {name: _parse(name, column, marks[name], locate) for name, column in cells.items()}
 
 
-def _is_bare(column: Sequence[Any]) -> bool:
+def _is_bare(cells: list[Any]) -> bool:
     """Whether the cells are text that needs no cleaning, as nearly all large tables' are."""
     try:
-        return _BARE.fullmatch("".join(column)) is not None
+        return _BARE.fullmatch("".join(cells)) is not None
     except TypeError:
         return False
 

@@ -5,7 +5,7 @@ import re
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
-from itertools import zip_longest
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +13,7 @@ import numpy as np
 
 from locplugins.core.errors import InputError, InputWarning
 from locplugins.io import headers
-from locplugins.io.numbers import parse_columns
+from locplugins.io.numbers import Cells, parse_columns
 from locplugins.io.sheets import Sheet, read_sheet
 from locplugins.problems.columns import Columns, Origin, label
 
@@ -54,7 +54,8 @@ def read_table(
             and (found := headers.candidates(header, [], {name: theirs}))
         ):
             where[name] = found[name][0]
-    rows, numbers = _body(path, cells, [at for name, at in where.items() if name not in text])
+    numeric = {name: at for name, at in where.items() if name not in text}
+    rows, numbers = _body(path, cells, list(numeric.values()))
     if not rows:
         raise InputError(f"{path} is empty: it has a header but no rows.")
     origin = Origin(
@@ -64,12 +65,17 @@ def read_table(
         {name: label(header[at]) for name, at in where.items()},
         tuple(label(cell) for cell in header if label(cell)),
     )
-    by_column = dict(enumerate(zip_longest(*rows, fillvalue="")))
-    raw = {name: by_column.get(at, [""] * len(rows)) for name, at in where.items()}
-    numeric = {name: column for name, column in raw.items() if name not in text}
-    data: dict[str, Any] = dict(parse_columns(numeric, decimal, cells.delimiter, origin.locate))
-    data |= {name: np.array(raw[name], object) for name in text if name in raw}
-    return Columns(data, origin)
+    table = _rectangle(rows, max(where.values(), default=0) + 1)
+    figures = table.take(list(numeric.values()), axis=1)
+    parsed = parse_columns(list(numeric), figures, decimal, cells.delimiter, origin.locate)
+    texts = {name: table[:, where[name]].copy() for name in text if name in where}
+    return Columns({**parsed, **texts}, origin)
+
+
+def _rectangle(rows: list[Any], width: int) -> Cells:
+    """The first `width` cells of every row. Short rows end in blanks."""
+    whole = (row if len(row) == width else [*row, *[""] * width][:width] for row in rows)
+    return np.fromiter(chain.from_iterable(whole), object, len(rows) * width).reshape(-1, width)
 
 
 def _body(path: Path, cells: Sheet, numeric: list[int]) -> tuple[list[Any], list[int]]:

@@ -5,6 +5,8 @@ from scipy.spatial import ConvexHull, cKDTree
 
 from locplugins.core.arrays import Array, Index, Mask, dot, length
 
+CROWDED = 20  # close neighbours of the average disc
+
 
 class Discs:
     """Points may lie on a rim but not inside. `rims` are a rounding margin wider than `radii`."""
@@ -16,12 +18,16 @@ class Discs:
         # which holds the point if any disc does.
         height = np.sqrt(radii.max() ** 2 - radii**2)
         self._tree = cKDTree(np.column_stack([centres, height]))
+        self._flat_tree = cKDTree(centres)
 
     def near(self, points: Array, count: int) -> tuple[Index, Array, Array]:
         """For each point: `count` close discs, and its offsets and distances from them."""
         lifted, count = np.zeros((len(points), 3)), min(count, len(self.radii))
         lifted[:, :2] = points
-        index = self._tree.query(lifted, count)[1].reshape(len(points), count)
+        # In strips, a long list of points stays in the same part of the tree, and of the cache.
+        order = _in_strips(points) if len(points) > 10_000 else slice(None)
+        index = np.empty((len(points), count), np.intp)
+        index[order] = self._tree.query(lifted[order], count)[1].reshape(index.shape)
         offsets = points[:, None] - self.centres[index]
         return index, offsets, length(offsets)
 
@@ -59,7 +65,7 @@ class Discs:
     def cuts(self, starts: Array, ends: Array) -> Array:
         """Where the rims cross these segments."""
         reach = length(ends - starts) / 2 + self.rims.max()
-        found = cKDTree(self.centres).query_ball_point((starts + ends) / 2, reach)
+        found = self._flat_tree.query_ball_point((starts + ends) / 2, reach)
         segment = np.repeat(np.arange(len(starts)), [len(discs) for discs in found])
         disc = np.concatenate([[], *found]).astype(int)
         start, span = starts[segment], (ends - starts)[segment]
@@ -72,6 +78,13 @@ class Discs:
         return (start + along[..., None] * heading)[(half > 0) & (along >= 0) & (along <= size)]
 
     def _neighbours(self) -> Index:
+        """Pairs of discs that may cross: all that are close enough, unless those are too many."""
+        reach, sample = 2 * self.rims.max(), self.centres[:: len(self.centres) // 2000 + 1]
+        if self._flat_tree.query_ball_point(sample, reach, return_length=True).mean() > CROWDED:
+            return self._delaunay_edges()
+        return self._flat_tree.query_pairs(reach, output_type="ndarray")
+
+    def _delaunay_edges(self) -> Index:
         """The edges of the weighted Delaunay triangulation: about 3n pairs, whatever the radii."""
         centres = self.centres - self.centres.mean(axis=0)
         size = np.abs(centres).max() + self.rims.max()
@@ -84,6 +97,10 @@ class Discs:
             np.intp
         )
         pairs = pairs[pairs[:, 1] < len(centres)]
-        return np.column_stack(
-            np.divmod(np.unique(pairs[:, 0] * len(centres) + pairs[:, 1]), len(centres))
-        )
+        codes = np.sort(pairs[:, 0] * len(centres) + pairs[:, 1])
+        return np.column_stack(np.divmod(codes[np.diff(codes, prepend=-1) > 0], len(centres)))
+
+
+def _in_strips(points: Array) -> Index:
+    x, y = ((axis - axis.min()) / (np.ptp(axis) or 1) for axis in points.T)
+    return np.argsort(np.floor(100 * x) + y)
