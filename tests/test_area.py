@@ -36,6 +36,24 @@ def test_repair_gives_the_nearest_feasible_site(seed, radius, polygons):
     assert (problem.market.distances(points, repaired) <= nearest + 1e-8).all()
 
 
+@pytest.mark.parametrize("radius", [0.2, 0.5])
+def test_sparse_and_crowded_discs_have_the_same_corners(radius, monkeypatch):
+    radii, found = radius * np.random.default_rng(0).uniform(0.3, 1.5, 150), []
+    for crowded in (0, np.inf):
+        monkeypatch.setattr("locplugins.problems.discs.CROWDED", crowded)
+        corners = lp.generate(150, min_distance=radii).objective.area.corners
+        found.append(np.unique(corners.round(8), axis=0))
+    assert len(found[0]) > 30
+    assert found[0] == pytest.approx(found[1])
+
+
+def test_a_long_list_of_sites_keeps_its_order():
+    problem = lp.generate(40, min_distance=0.5)
+    points = np.random.default_rng(0).uniform(*problem.bounds, (12_000, 3))
+    in_parts = np.concatenate([problem.feasible(part) for part in np.split(points, 4)])
+    assert (problem.feasible(points) == in_parts).all()
+
+
 def test_a_gap_between_discs_is_found_however_small():
     corners = [[0, 0, 1], [0, 1, 1], [1, 0, 1], [1, 1, 1]]
     problem = lp.SingleFacility(lp.Market(corners, [[0, 0, 1]], min_distance=0.5**0.5 - 1e-7))

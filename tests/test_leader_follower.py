@@ -34,6 +34,33 @@ def test_the_default_reaches_the_best_known_profit(name):
         )
 
 
+def affine(points, facilities, owned, **options):
+    return lp.generate(
+        points, facilities, owned, model="leader-follower", expenditure="affine", **options
+    )
+
+
+def test_a_follower_that_defends_itself_with_high_quality_is_found():
+    problem = affine(50, 5, 1, seed=229)
+    leader = problem.repair([7.95, 5.41, 2.76])
+    best = brute_force(problem.follower_problem(leader).objective, finalists=10)[0]
+    replies = problem.objective.solver(problem.objective, leader[None])
+    assert replies.values.min() <= best + 1e-6
+
+
+def test_the_leader_finds_a_pocket_between_many_equal_answers():
+    problem = affine(50, 2, 0, seed=247)
+    pocket = problem.profit(problem.repair([8.1444, 5.9377, 1.6]))
+    assert lp.solve(problem).best.profit > pocket > 44
+
+
+def test_a_leader_on_a_tiny_rim_has_its_best_quality():
+    problem = affine(30, 5, 0, seed=1036, radius="needle")
+    best = lp.solve(problem, seed=1).best
+    others = vector(best) + np.linspace(-0.1, 0.1, 21)[:, None] * [0, 0, 1]
+    assert problem.profit(others).max() <= best.profit + 1e-6
+
+
 @pytest.mark.parametrize("kind", ["fixed", "bounded-linear"])
 def test_the_fitness_depends_on_the_point_alone(kind):
     problem = lp.generate(15, model="leader-follower", expenditure=kind, seed=2)

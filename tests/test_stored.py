@@ -2,10 +2,12 @@
 
 import json
 import shutil
+from dataclasses import dataclass
 
 import pytest
 
 import locplugins as lp
+from locplugins.io.records import restore
 from tests.helpers import ROOT
 
 STORED = ROOT / "tests" / "stored" / "format-1"
@@ -55,3 +57,19 @@ def test_a_damaged_result_is_refused_with_its_cause(damage, cause, tmp_path):
     (tmp_path / "result.json").write_text(json.dumps(record))
     with pytest.raises(lp.InputError, match=cause):
         lp.Result.load(tmp_path / "result.json")
+
+
+@dataclass
+class PluginState:
+    label: int | str | None
+    pair: tuple[str, float]
+
+
+def test_a_stored_value_may_be_any_member_of_a_union():
+    for label in (3, "three", None):
+        stored = {"label": label, "pair": ["step", 0.5]}
+        assert restore(PluginState, stored) == PluginState(label, ("step", 0.5))
+    with pytest.raises(ValueError, match=r"/label cannot be \[3\]"):
+        restore(PluginState, {"label": [3], "pair": ["step", 0.5]})
+    with pytest.raises(ValueError, match="/pair has 1 items, not 2"):
+        restore(PluginState, {"label": 3, "pair": ["step"]})

@@ -19,6 +19,8 @@ from locplugins.cli.arguments import (
 from locplugins.cli.terminal import deliver, progress_bar
 from locplugins.core.errors import InputError, SolveError
 
+SMALL_BYTES = 50_000  # a few hundred demand points
+
 
 def solve(
     file: ProblemFile = None,
@@ -56,7 +58,7 @@ def solve(
     from locplugins.islands.ranks import is_first_rank
 
     speaks, options = not mpi or is_first_rank(), parse_settings(settings)
-    crew = 1 if mpi else islands if islands > 1 else workers
+    crew = 1 if mpi or not _looks_large(file) else islands if islands > 1 else workers
     try:
         with head_start(crew, "locplugins.solving.solve"), progress_bar(speaks) as progress:
             import locplugins as lp
@@ -93,3 +95,14 @@ def solve(
         deliver(result, as_json, out)
         if result.stopped == "interrupted":
             raise typer.Exit(130)
+
+
+def _looks_large(file: Path | None) -> bool:
+    """A guess from the problem's folder. Early workers would only slow a small run down."""
+    if file is None:
+        return False
+    try:
+        folder = file if file.is_dir() else file.parent
+        return sum(path.stat().st_size for path in folder.iterdir() if path.is_file()) > SMALL_BYTES
+    except OSError:
+        return False
