@@ -25,11 +25,11 @@ def market(points, kind, seed=0):
 
 
 def one_seed(problem, seed):
+    """The leader's profit, the margin by which brute force beats its follower, and the time."""
     result = lp.solve(problem, seed=seed)
     contested = problem.follower_problem([result.best.x, result.best.y, result.best.quality])
-    return result.best.profit, -brute_force(contested.objective, angles=40, grid=60, finalists=15)[
-        0
-    ] - result.follower.profit
+    best_answer = -brute_force(contested.objective, angles=40, grid=60, finalists=15)[0]
+    return result.best.profit, best_answer - result.follower.profit, result.seconds
 
 
 def leader_agreement():
@@ -43,12 +43,46 @@ def leader_agreement():
         for points, kind in zip((50, 25, 15), KINDS, strict=True)
     }
     for name, (problem, known) in markets.items():
-        profits, beaten = np.array(in_parallel(one_seed, [(problem, seed) for seed in range(10)])).T
+        profits, beaten, _ = np.array(
+            in_parallel(one_seed, [(problem, seed) for seed in range(10)])
+        ).T
         table.add(
             name,
             f"{profits.max():.6f}",
             f"{max([*profits, *known]) - profits.min():.1e}",
             f"{max(beaten.max(), 0):.1e}",
+        )
+    return table
+
+
+def surveyed(radius, number, seed):
+    rng = np.random.default_rng(number)
+    stores = rng.choice([2, 5, 10])
+    problem = lp.generate(
+        *(rng.choice([15, 25, 50]), stores, rng.integers(stores)),
+        model="leader-follower",
+        expenditure=KINDS[number % 3],
+        radius=radius,
+        seed=number,
+    )
+    return one_seed(problem, seed)
+
+
+def leader_survey():
+    table = Table(
+        ["discs", "runs within 1e-4", "largest miss", "better follower", "median, s", "longest, s"]
+    )
+    for radius, first in (("wide", 5000), ("needle", 6000)):
+        cases = [(radius, first + number, seed) for number in range(21) for seed in range(3)]
+        profits, beaten, seconds = np.array(in_parallel(surveyed, cases)).T.reshape(3, -1, 3)
+        misses = profits.max(axis=1, keepdims=True) - profits
+        table.add(
+            radius,
+            f"{(misses <= 1e-4).sum()} of {misses.size}",
+            f"{misses.max():.1e}",
+            f"{max(beaten.max(), 0):.1e}",
+            float(np.median(seconds)),
+            float(seconds.max()),
         )
     return table
 

@@ -33,9 +33,8 @@ def confirm(evaluator: Evaluator, points: Array, hints: Array | None = None) -> 
     if not len(points):
         return np.empty(0), np.empty((0, followers.REPLIES, objective.follower.dimension))
     columns = (points,) if hints is None else (points, hints)
-    values, pools = zip(
-        *evaluator.in_pieces(_confirm, objective.task_rows // 4, *columns), strict=True
-    )
+    size = min(objective.task_rows // 4, max(len(points) // 2, objective.task_rows // 24))
+    values, pools = zip(*evaluator.in_pieces(_confirm, size, *columns), strict=True)
     return np.concatenate(values), np.concatenate(pools)
 
 
