@@ -42,6 +42,7 @@ RUNS = {
     "default FEMOEA": (partial(lp.generate, 30_000, 200, model="franchise"), "femoea", {}),
 }
 WORKERS, ISLANDS, RANKS = ("--workers", 2), ("--islands", 2), ("--mpi",)
+CEILING = "the ceiling: twice at once"
 SCHEMES = {
     "UEGOf": {"ParUEGOf": WORKERS, "ranks": RANKS},
     "TLUEGO": {"SMP_TLUEGO": WORKERS, "PMP_TLUEGO": RANKS, "HPP_TLUEGO": ISLANDS},
@@ -66,43 +67,48 @@ def quality(record, baseline):
     )
 
 
+def both_ways(name, problem, cache):
+    """The record and seconds of one run on one core, and of one with each scheme."""
+    mpiexec = shutil.which("mpiexec", path=Path(sys.executable).parent) or "mpiexec"
+    _, algorithm, options = RUNS[name]
+    flags = ["--algorithm", algorithm, *(f"--set={k}={v}" for k, v in options.items())]
+    solve = partial(solve_process, problem, *flags, cache=cache)
+    if not any(Path(cache).iterdir()):
+        solve("--set=max_evals=200")
+    runs = {"alone": solve(one_core=True)[:2]}
+    for scheme, extra in SCHEMES[name].items():
+        runs[scheme] = solve(*extra, launcher=(mpiexec, "-n", 2) if extra == RANKS else ())[:2]
+    if name == "FEMOEA":
+        with ThreadPoolExecutor() as pool:
+            copies = [pool.submit(solve) for _ in "ab"]
+        runs[CEILING] = None, max(copy.result()[1] for copy in copies) / 2
+    return runs
+
+
 def speed_up():
     table = Table(
         ["run", "scheme", "one core, s", "two, s", "speed-up", "efficiency", "search", "quality"]
     )
-    mpiexec = shutil.which("mpiexec", path=Path(sys.executable).parent) or "mpiexec"
-    with tempfile.TemporaryDirectory() as cache:
-        for name, (build, algorithm, options) in RUNS.items():
-            problem = build()
-            flags = ["--algorithm", algorithm, *(f"--set={k}={v}" for k, v in options.items())]
-            solve_process(problem, *flags, "--set=max_evals=200", cache=cache)
-            baseline, alone, _ = solve_process(problem, *flags, one_core=True, cache=cache)
-            for scheme, extra in SCHEMES[name].items():
-                launcher = (mpiexec, "-n", 2) if extra == RANKS else ()
-                record, seconds, _ = solve_process(
-                    problem, *flags, *extra, cache=cache, launcher=launcher
-                )
-                ratios = (
-                    alone / seconds,
-                    alone / seconds / 2,
-                    baseline["seconds"] / record["seconds"],
-                )
-                table.add(
-                    f"{name}, {len(problem.market.weight):,} points",
-                    scheme,
-                    alone,
-                    seconds,
-                    *(f"{ratio:.2f}" for ratio in ratios),
-                    f"{quality(record, baseline):.5f}",
-                )
-            if name == "FEMOEA":
-                with ThreadPoolExecutor() as pool:
-                    copies = [
-                        pool.submit(solve_process, problem, *flags, cache=cache) for _ in "ab"
-                    ]
-                each = max(copy.result()[1] for copy in copies) / 2
-                ratios = f"{alone / each:.2f}", f"{alone / each / 2:.2f}"
-                table.add("the same, twice at once", "the ceiling", alone, each, *ratios, "", "")
+    for name, (build, _, _) in RUNS.items():
+        problem = build()
+        with tempfile.TemporaryDirectory() as cache:
+            repeats = [both_ways(name, problem, cache) for _ in range(2)]
+        fastest = {
+            scheme: min((runs[scheme] for runs in repeats), key=lambda run: run[1])
+            for scheme in repeats[0]
+        }
+        baseline, alone = fastest.pop("alone")
+        for scheme, (record, seconds) in fastest.items():
+            table.add(
+                f"{name}, {len(problem.market.weight):,} points",
+                scheme,
+                alone,
+                seconds,
+                f"{alone / seconds:.2f}",
+                f"{alone / seconds / 2:.2f}",
+                f"{baseline['seconds'] / record['seconds']:.2f}" if record else "",
+                f"{quality(record, baseline):.5f}" if record else "",
+            )
     return table
 
 

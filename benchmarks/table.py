@@ -12,6 +12,15 @@ from pathlib import Path
 ROOT = Path(__file__).parent.parent
 CASES = ROOT / "tests" / "cases"
 CORES = len(os.sched_getaffinity(0))
+# A child inherits its parent's peak memory, so a small process stands in between.
+_METER = """
+import json, resource, subprocess, sys, time
+started = time.perf_counter()
+output = subprocess.check_output(sys.argv[1:])
+seconds = time.perf_counter() - started
+peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss
+print(json.dumps([json.loads(output), seconds, round(peak / 1024)]))
+"""
 
 
 @dataclass
@@ -59,21 +68,14 @@ def process(*arguments, one_core=False, cache=None, launcher=()):
     """
     if one_core:
         launcher = ("taskset", "--cpu-list", min(os.sched_getaffinity(0)))
-    with tempfile.TemporaryDirectory() as empty, tempfile.TemporaryFile() as output:
-        started = time.perf_counter()
-        child = subprocess.Popen(
-            [*map(str, launcher), sys.executable, *map(str, arguments)],
-            stdout=output,
+    with tempfile.TemporaryDirectory() as empty:
+        command = [*map(str, launcher), sys.executable, *map(str, arguments)]
+        output = subprocess.check_output(
+            [sys.executable, "-c", _METER, *command],
             cwd=ROOT,
             env=os.environ | {"XDG_CACHE_HOME": str(cache or empty)},
         )
-        _, status, usage = os.wait4(child.pid, 0)
-        seconds = time.perf_counter() - started
-        child.returncode = os.waitstatus_to_exitcode(status)
-        if child.returncode:
-            raise RuntimeError(f"{arguments} ended with status {child.returncode}")
-        output.seek(0)
-        return json.load(output), seconds, round(usage.ru_maxrss / 1024)
+    return json.loads(output)
 
 
 def solve_process(problem, *flags, **options):

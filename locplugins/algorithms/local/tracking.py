@@ -6,23 +6,19 @@ and that solve also brings its list of the follower's optima up to date.
 
 from __future__ import annotations
 
-import copy
-
 import numpy as np
 
-from locplugins.algorithms import followers
 from locplugins.algorithms.local.cmaes import cmaes
-from locplugins.algorithms.local.deterrence import MARGIN, follow_edge
+from locplugins.algorithms.local.deterrence import follow_edge
 from locplugins.algorithms.local.leader import bilevel_of, confirm
 from locplugins.algorithms.local.polish import descend
+from locplugins.algorithms.local.tracked import Tracked
 from locplugins.algorithms.space import Space
 from locplugins.algorithms.species import Species, leaders
 from locplugins.core.arrays import Array, Index, Mask, length
-from locplugins.core.bilevel import TIE, Bilevel
-from locplugins.core.evaluator import Evaluator, Task, Team
-from locplugins.core.objective import Objective, Walls
+from locplugins.core.bilevel import TIE
+from locplugins.core.evaluator import Evaluator, Task
 
-TRACKED = 6  # of the follower's optima
 # Rounds of CMA-ES: the share of the species that take part, their reach as a fraction of the
 # diagonal, their generations, and the price at which scouts may bribe the follower.
 ROUNDS = ((0.4, 1 / 20, 8, 10.0), (0.15, 1 / 60, 16, 60.0))
@@ -31,61 +27,6 @@ FINALISTS = 4
 FINAL_ROUNDS = 4
 EDGE_ATTEMPTS = 4
 SAME_PLACE = 1e-4  # of the diagonal
-
-
-class Tracked(Objective):
-    """A family of leaders' objectives, in which each follower chooses among its known optima.
-
-    The optima move with each member's best leader, so that the next searches start near them.
-    """
-
-    def __init__(self, whole: Bilevel, pools: Array, prices: Array, team: Team | None) -> None:
-        self.whole, self.prices, self.team = whole, prices, team
-        self.pools, self.members = pools[:, :TRACKED].copy(), np.arange(len(pools))
-        self.lower, self.upper, self.metric = whole.lower, whole.upper, whole.metric
-
-    def focus(self, rows: Index) -> Tracked:
-        some = copy.copy(self)
-        some.members = self.members[rows]
-        return some
-
-    def repair(self, points: Array) -> Array:
-        return self.whole.repair(points)
-
-    def walls(self, points: Array) -> Walls | None:
-        return self.whole.walls(points)
-
-    def values(self, points: Array) -> Array:
-        # The evaluator of this family has counted the points already.
-        helpers = Evaluator(self.whole, team=self.team)
-        usual = self.whole.task_rows
-        size = max(min(usual, len(points) // 2 + 1), usual // 3, len(points) // 16)
-        pools, prices = self.pools[self.members], self.prices[self.members]
-        pieces = helpers.in_pieces(_tracked, size, points, pools, prices)
-        values, optima = (np.concatenate(part) for part in zip(*pieces, strict=True))
-        order = np.argsort(values, kind="stable")
-        members, first = np.unique(self.members[order], return_index=True)
-        self.pools[members] = followers.moved_on(
-            self.whole.follower, self.pools[members], optima[order[first]]
-        )
-        return values[:, None]
-
-
-def _tracked(
-    evaluator: Evaluator, points: Array, pools: Array, prices: Array
-) -> tuple[Array, Array]:
-    objective, lenient = bilevel_of(evaluator), np.isfinite(prices)
-    # Scouts come only in the coarse rounds, which need no more than a rough follower.
-    tolerance = 1e-5 if lenient.any() else 1e-9
-    replies = followers.refine(objective, points, pools, grace=0, tolerance=tolerance)
-    values = objective.judge(points, replies, MARGIN)[0]
-    if lenient.any():
-        values = np.where(
-            lenient,
-            objective.bribes(points, replies, np.where(lenient, prices, 0)).min(axis=1),
-            values,
-        )
-    return values, replies.points
 
 
 def tracking(
@@ -106,7 +47,9 @@ def tracking(
     found = descend(search.steering(climbers), search.centres[climbers], 0.1, iterations=12)
     settled = found.settled & search.offer(climbers, found.points, found.values)
     # CMA-ES would step off a sharp peak before it had seen the top.
-    search.follow_edges(search.best(climbers, search.values[climbers], FINALISTS, 3e-3))
+    rows = search.best(climbers, search.values[climbers], FINALISTS, 3e-3)
+    settled[rows] = search.follow_edges(rows)
+    summits = search.centres[climbers]
 
     for share, reach, generations, price in ROUNDS:
         most = int(share * count) + 3
@@ -115,13 +58,12 @@ def tracking(
         search.positions[rows] = search.centres[rows]
         search.evolve(np.concatenate([rows, scouts]), rng, reach, generations)
     search.follow_edges(search.hopeful(scouts, ROUNDS[-1][-1], SCOUTS_HOME, 5e-3))
-    settled = np.append(
-        settled & (search.centres[climbers] == found.points).all(axis=1), np.zeros(count, bool)
-    )
+    settled &= (search.centres[climbers] == summits).all(axis=1)
+    settled = np.append(settled, np.zeros(count, bool))
 
     search.prices[:] = np.inf
     live = search.best(np.arange(2 * count), search.values, FINALISTS, 3e-3)
-    settled[live] = False  # quasi-Newton steps can stall on a tiny rim
+    settled[live] &= ~search.in_the_running(search.values[live])  # a winner is checked again
     for _ in range(FINAL_ROUNDS):
         live = live[np.isfinite(search.values[live])]
         live = live[~settled[live] & search.in_the_running(search.values[live])]
