@@ -70,6 +70,13 @@ def test_the_fitness_depends_on_the_point_alone(kind):
     assert [problem.profit(site) for site in sites[:3]] == together[:3].tolist()
 
 
+@pytest.mark.parametrize("name", ["market", "entrant", "follower"])
+def test_a_part_of_the_wrong_kind_is_named(name):
+    parts = {"market": case(SMALL)[0].market, name: {"quality": (1, 2)}}
+    with pytest.raises(lp.InputError, match=f"{name} must be an? .*, not a dict"):
+        lp.LeaderFollower(**parts)
+
+
 def test_the_follower_solvers_agree():
     problem = case(SMALL)[0]
     sites = leaders(problem, 4)

@@ -48,6 +48,11 @@ class Problem(ABC):
         model uses it; the others keep it so that one problem can be solved under any model.
         """
         reject_unknown(choices, ENTRANT_KEYS, "entrant option")
+        if not isinstance(market, Market):
+            raise InputError(f"market must be a Market, not a {type(market).__name__}.")
+        for name, given in (("entrant", entrant), ("follower", follower)):
+            if not isinstance(given, Entrant | None):
+                raise InputError(f"{name} must be an Entrant, not a {type(given).__name__}.")
         self.market, self.follower = market, follower
         self.entrant = dataclasses.replace(entrant or Entrant(), **choices)
         self.sides = _sides(market, self._entrants(), self.goals)
