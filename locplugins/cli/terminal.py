@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 
     import pandas as pd
 
-    from locplugins.reports.wording import Table
+    from locplugins.reports.table import Table
     from locplugins.results.record import Input
     from locplugins.solving.result import Result
 
@@ -48,7 +48,7 @@ def show_table(table: Table) -> None:
 
 
 def show_frame(title: str, frame: pd.DataFrame) -> None:
-    from locplugins.reports.wording import Table
+    from locplugins.reports.table import Table
 
     rows = [
         [("" if v != v else figure(v, 6)) if isinstance(v, float) else str(v) for v in row]

@@ -1,25 +1,18 @@
 """A result in words and tables. The terminal, the report and the plots all say it this way."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
 
 from locplugins.core.text import counted, figure, listing
 from locplugins.geometry.systems import LONLAT
 from locplugins.problems.problem import Problem
 from locplugins.reports.places import landmark, whereabouts
+from locplugins.reports.table import Table
 from locplugins.results.record import Certificate, Input, Record, Site
 
 MOST_REASONS = 10
 MOST_COLUMNS = 16
 _PLACES = ("demand", "facilities", "sites")
 _CUT_SHORT = {"time_limit": "The time limit was reached", "interrupted": "The run was interrupted"}
-
-
-class Table(NamedTuple):
-    title: str
-    header: list[str]
-    rows: list[list[str]]
-    text_columns: tuple[int, ...]  # the others are numbers
 
 
 def sentences(result: Record) -> Iterator[str]:
