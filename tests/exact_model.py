@@ -18,6 +18,7 @@ CURVES = {
 def exact_goals(objective, site):
     kernel = objective.kernel
     decay, costs = dict(kernel.form.decay_parameters), kernel.cost_parameters
+    power = kernel.form.quality_exponent
     x, y, quality = map(mp.mpf, site)
 
     def g(d):
@@ -32,11 +33,11 @@ def exact_goals(objective, site):
                 kernel.weights[0] * (x - p["x"]) ** 2 + kernel.weights[1] * (y - p["y"]) ** 2
             )
 
-        new = p["gamma"] * quality / g(distance(x, y))
+        new = p["gamma"] * quality**power / g(distance(x, y))
         total = p["own"] + p["rival"] + new
         if objective.contenders is not None:
             *position, theirs = map(mp.mpf, objective.contenders[0])
-            total += p["gamma"] * theirs / g(distance(*position))
+            total += kernel.contender_appeal * p["gamma"] * theirs**power / g(distance(*position))
         demand = p["floor"] + p["increase"] * CURVES[name_of(kernel.form.expenditure)](total, p)
         captured += demand * (p["own"] + new) / total
         captured_new += demand * new / total

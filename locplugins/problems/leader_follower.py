@@ -74,11 +74,10 @@ class _FollowerProblem(SingleFacility):
     def customers_before(self) -> Any:
         return self.customers()[0]
 
-    def customers(self, new_sites: Any = ()) -> Any:
-        existing, new = self._whole.customers(
-            [*as_sites(new_sites), self._leader] if len(new_sites) else [self._leader]
-        )
-        return np.append(existing, new[-1]), new[:-1]
+    def customers(self, new_sites: Any = (), contenders: Any = ()) -> Any:
+        leaders = np.vstack([self._leader, np.reshape(contenders, (-1, 3))])
+        existing, new = self._whole.customers(leaders, new_sites)
+        return np.append(existing, new[0]), np.append(new[len(leaders) :], new[1 : len(leaders)])
 
     def replace(self, **changes: Any) -> Any:
         raise TypeError("Replace parts of the leader's problem, then ask for the follower's again.")

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from functools import cached_property
 from typing import Any
 
@@ -18,6 +18,7 @@ from locplugins.core.options import (
     switch,
 )
 from locplugins.core.text import label, listing
+from locplugins.problems.appeal import Appeal
 from locplugins.problems.chains import ownership
 from locplugins.problems.formula import decay as decays
 from locplugins.problems.formula import expenditure as curves
@@ -29,6 +30,7 @@ from locplugins.problems.formula.parts import (
     name_of,
     parameters_of,
 )
+from locplugins.problems.formula.term import raised
 from locplugins.problems.geography import locate
 from locplugins.problems.parameters import DECAY, FACTS, MARKET, OPTIONAL, Parameters
 from locplugins.problems.perceived import perceived_table
@@ -44,14 +46,15 @@ POINT_PARAMETERS = (
     *("gamma", "min_distance", "phi0", "phi1", "follower_phi0", "follower_phi1"),
     *("min_share", "max_weight", "saturation", "rho", "rho1", "rho2"),
 )
-FACILITY_COLUMNS = (*POSITION, "quality", "chain", "name")
+FACILITY_COLUMNS = (*POSITION, "quality", "appeal", "chain", "name")
 
 
 class Market:
     """Demand points and existing facilities, with the rule by which customers choose.
 
-    A facility of quality a at distance d attracts with a / g(d), and each point splits its
-    demand in proportion to attraction (Huff's rule).
+    A facility of quality a at distance d attracts with appeal·a^quality_exponent / g(d), and each
+    point splits its demand in proportion to attraction (Huff's rule). `appeal` maps chains to
+    factors, by default 1; a column `appeal` of the facilities wins.
 
     `demand` has x, y (or lon, lat, or a geometry) and weight; `facilities` has a position and
     optionally quality, chain and name. Each is a DataFrame, a GeoDataFrame, a mapping of columns,
@@ -73,6 +76,8 @@ class Market:
         chain: str | None = None,
         newcomer: bool = False,
         perceived_quality: Any = None,
+        quality_exponent: float = 1.0,
+        appeal: Mapping[str, float] | None = None,
         expenditure: str | Part = "fixed",
         decay: str | Part = "power",
         distance_weights: Any = (1.0, 1.0),
@@ -108,6 +113,10 @@ class Market:
             self.perceived = perceived_table(perceived_quality, self.demand, self.facility_names)
         self.perceived_quality = None if self.perceived is None else self.perceived.values
         self.owned, doubts = ownership(self.facilities, self.chain, newcomer)
+        self.quality_exponent = positive_number("quality_exponent", quality_exponent, or_zero=True)
+        self.appeal = Appeal(appeal, self.facilities, self.chain, self.owned)
+        self.facility_strength = self.strength(self.facility_quality)
+        doubts += self.appeal.notes(0)
         # Unlike those of reading, these depend on the arguments, and `replace` makes them anew.
         self.notes = {"demand": geography.notes, "facilities": (*doubts, *self._unused_quality())}
         for role, table in (("demand", self.demand), ("facilities", self.facilities)):
@@ -147,12 +156,22 @@ class Market:
             "chain": self.chain,
             "newcomer": self.newcomer and "chain" not in changes,
             "perceived_quality": self.perceived,
+            "quality_exponent": self.quality_exponent,
+            "appeal": self.appeal.by_chain,
             "expenditure": self.expenditure,
             "decay": self.decay,
             "distance_weights": self.distance_weights,
             "crs": self.crs,
         }
         return Market(**(arguments | parameters | changes))
+
+    def strength(self, quality: Array) -> Array:
+        """appeal·quality^η of the existing stores, which are the last axis."""
+        with np.errstate(over="ignore"):
+            found = self.appeal.of_stores * raised(quality, self.quality_exponent)
+        if not (found < 1e150).all():
+            raise InputError(f"Quality to the power {self.quality_exponent:g} overflows.")
+        return found
 
     def to_plane(self, points: Any) -> Array:
         """Rows of the tables' coordinates, such as (lon, lat), in the model's plane."""

@@ -17,7 +17,7 @@ from locplugins.geometry.area import Area
 from locplugins.problems.calibration import calibrate
 from locplugins.problems.entrant import Entrant
 from locplugins.problems.formula.frozen import freeze
-from locplugins.problems.formula.term import CURVE, LOCATION, Form, prefixed
+from locplugins.problems.formula.term import CURVE, LOCATION, Form, prefixed, strength
 from locplugins.problems.kernel.stores import Stores, deterrence, unusable_decay
 from locplugins.problems.kernel.sums import Kernel
 from locplugins.problems.market import Market
@@ -113,9 +113,13 @@ class Problem(ABC):
             self.customers()
         return cast(Array, self._before)
 
-    def customers(self, new_sites: Any = ()) -> tuple[Array, Array]:
-        """The demand that each existing facility, and each of these new ones, captures."""
-        kernel, sites = self.sides[0].kernel, np.reshape(new_sites, (-1, 3)).astype(float)
+    def customers(self, new_sites: Any = (), contenders: Any = ()) -> tuple[Array, Array]:
+        """The demand that each existing facility, and each of these new ones, captures.
+
+        `new_sites` are ours, and `contenders` the other chains'. Ours come first in the answer.
+        """
+        kernel = self.sides[0].kernel
+        sites = kernel.as_pulls(*(np.reshape(s, (-1, 3)) for s in (new_sites, contenders)))
         # Today's figures come with the same pass over the stores.
         rates = np.array([kernel.spending_rate(opened) for opened in (sites[:0], sites)])
         self._before, existing = self._stores.customers(rates)
@@ -162,13 +166,14 @@ def _existing_stores(market: Market, radii: Array) -> Stores:
         freeze(market.expenditure),
         location_cost=None,
         quality_cost=None,
+        quality_exponent=market.quality_exponent,
     )
     return Stores(
         form,
         market.distance_weights,
         np.column_stack([market.positions, radii**2]),
-        np.column_stack([market.facility_positions, market.facility_quality]),
-        market.perceived_quality,
+        np.column_stack([market.facility_positions, market.facility_strength]),
+        None if market.perceived_quality is None else market.strength(market.perceived_quality),
     )
 
 
@@ -177,11 +182,15 @@ def _utility_range(
 ) -> Array:
     """The least and the most that the new facilities add to each point's utility."""
     added = np.zeros((2, len(radii)))
-    for entrant, (box, _) in zip(entrants, regions, strict=True):
+    for side, (entrant, (box, _)) in enumerate(zip(entrants, regions, strict=True)):
         farthest = np.where(market.positions > box.mean(axis=0), box[0], box[1])
         apart = np.array([np.maximum(market.distances(market.positions, farthest), radii), radii])
         quality = np.reshape(entrant.quality_range(market), (2, 1))
-        added += market.columns["gamma"] * quality / deterrence(form, apart)
+        with np.errstate(over="ignore"):
+            pull = market.appeal.of_new_store(side) * strength(form, quality)
+        if not 0 < pull[0, 0] <= pull[1, 0] < 1e150:
+            raise InputError(f"Quality to the power {form.quality_exponent:g} is out of range.")
+        added += market.columns["gamma"] * pull / deterrence(form, apart)
     return added
 
 
@@ -201,7 +210,7 @@ def _sides(
     low, high = held.sum(axis=0) + added
     floor, increase, curve_parameters = calibrate(market, stores.form.expenditure, low, high)
 
-    sides = []
+    sides, appeals = [], [market.appeal.of_new_store(side) for side in (0, 1)]
     for side, (entrant, (box, land)) in enumerate(zip(entrants, regions, strict=True)):
         quality_cost, cost_parameters = entrant.quality_cost_part(market)
         location_cost, cost_columns = entrant.location_cost_part(
@@ -212,7 +221,7 @@ def _sides(
             "x": market.positions[:, 0],
             "y": market.positions[:, 1],
             "radius": radii,
-            "gamma": market.columns["gamma"],
+            "gamma": market.columns["gamma"] * appeals[side],
             "own": held[side],
             "rival": held[1 - side],
             "floor": floor,
@@ -227,6 +236,7 @@ def _sides(
             market.distance_weights,
             entrant.income,
             cost_parameters,
+            contender_appeal=appeals[1 - side] / appeals[side],
         )
         announce("finding the free ground", len(radii))
         area = Area(box, land, market.positions, radii, market.distance_weights)

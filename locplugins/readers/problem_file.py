@@ -45,6 +45,7 @@ _TOP_KEYS = (
 )
 _SOURCE_KEYS = ("decimal", "encoding", "sheet", "layer")
 _TABLE_KEYS = ("file", "columns", "crs", *_SOURCE_KEYS)
+_ATTRACTION_KEYS = ("quality_exponent", "appeal")
 _ENTRANT_KEYS = ("region", "allowed", "excluded", "quality", "income", "quality_cost")
 Built = TypeVar("Built")
 
@@ -101,7 +102,9 @@ class _ProblemFile:
         decay = find_part("decays", self._text(self._section("distance"), "decay") or "power")
         per_point = point_parameters(curve)
         demand = self._section("demand", [*_TABLE_KEYS, "expenditure", *per_point])
-        facilities = self._section("facilities", [*_TABLE_KEYS, "perceived_quality"])
+        facilities = self._section(
+            "facilities", [*_TABLE_KEYS, "perceived_quality", *_ATTRACTION_KEYS]
+        )
         distance = self._section("distance", ["weights", "decay", *parameters_of(decay)])
         chain = (
             label(self.top["chain"])
@@ -115,12 +118,13 @@ class _ProblemFile:
             points.origin.note(note)
         stores = self._table("facilities", facilities, wanted_of_facilities(chain), chain)
         stores.require(position=True)
-        parameters = {
+        parameters: dict[str, Any] = {
             name: finite_number(f"[demand] {name}", demand[name])
             for name in per_point
             if name in demand
         }
         parameters |= {name: distance[name] for name in parameters_of(decay) if name in distance}
+        parameters |= {key: facilities[key] for key in _ATTRACTION_KEYS if key in facilities}
         systems = [self._crs(section) for section in (self.top, demand, facilities)]
         return Market(
             points,

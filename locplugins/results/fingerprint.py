@@ -28,7 +28,7 @@ def fingerprint(problem: Problem) -> str:
         }
         for table in (market.demand, market.facilities)
     ]
-    parts = [
+    parts: list[Any] = [
         *(problem.model, tables, market.crs, market.weight, market.columns, market.owned),
         *(market.facility_quality, market.perceived_quality, market.distance_weights),
         *(market.decay, market.decay_parameters, market.expenditure, problem.sides[0].contenders),
@@ -41,6 +41,9 @@ def fingerprint(problem: Problem) -> str:
     # Only if there are any, so that stored checkpoints of other problems keep their digest.
     if any(foreign := [foreign_systems(market, entrant) for entrant in entrants]):
         parts.append(foreign)
+    appeals = np.append(market.appeal.of_stores, market.appeal.of_new_store(0))
+    if market.quality_exponent != 1 or (appeals != 1).any():
+        parts.append([market.quality_exponent, appeals])
 
     def plain(value: Any) -> Any:
         if isinstance(value, np.ndarray | np.generic):

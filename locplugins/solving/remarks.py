@@ -23,6 +23,8 @@ def inputs(problem: Problem) -> tuple[Input, ...]:
     demand, stores = market.demand, market.facilities
     entrants = [problem.entrant, problem.follower or problem.entrant][: len(problem.sides)]
     scales = [note for entrant in entrants for note in entrant.quality_notes(market)]
+    if len(entrants) > 1:
+        scales += market.appeal.notes(1)
     found = [
         described("demand", demand.origin, demand.size, market.notes["demand"]),
         described("facilities", stores.origin, stores.size, [*market.notes["facilities"], *scales]),

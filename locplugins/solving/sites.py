@@ -31,9 +31,9 @@ def impact(problem: Problem, point: Array, follower: Array | None = None) -> dic
     """What becomes of each existing facility, and where the new one's demand comes from."""
     market = problem.market
     before = problem.customers_before
-    after, new = problem.customers([point] if follower is None else [point, follower])
+    after, new = problem.customers(point, () if follower is None else follower)
     # With a follower, our facility is compared with a market in which only the follower's opens.
-    without, answering = (before, new[1:]) if follower is None else problem.customers([follower])
+    without, answering = (before, new[1:]) if follower is None else problem.customers((), follower)
     lost = without - after
     from_own, from_rivals = (
         lost[market.owned].sum(),

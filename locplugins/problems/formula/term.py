@@ -29,6 +29,7 @@ class Form(NamedTuple):
     location_cost: Part | None
     quality_cost: Part | None
     symbolic: bool = False  # powers are left as single operations, which have an interval rule
+    quality_exponent: float = 1.0
 
 
 class Term(NamedTuple):
@@ -47,9 +48,37 @@ def ratio(numerator: Any, denominator: Any) -> Any:
     return _ratio(numerator, denominator)
 
 
+def loosened(form: Form) -> tuple[Form, dict[str, float]]:
+    """The form without those numbers that a kernel takes as data, and those numbers.
+
+    Markets that differ only in them, such as the draws from a fit, then share a compilation.
+    """
+    numbers = dict(form.decay_parameters)
+    if form.decay not in (decay.power, decay.exponential) or _has_whole_power(form):
+        numbers = {}
+    if form.quality_exponent != 1:
+        numbers["quality_exponent"] = form.quality_exponent
+    kept = tuple(pair for pair in form.decay_parameters if pair[0] not in numbers)
+    return form._replace(decay_parameters=kept, quality_exponent=1.0), numbers
+
+
+def with_numbers(form: Form, numbers: Mapping[str, Any]) -> Form:
+    """The reverse of `loosened`."""
+    more = {name: value for name, value in numbers.items() if name != "quality_exponent"}
+    return form._replace(
+        decay_parameters=(*form.decay_parameters, *more.items()),
+        quality_exponent=numbers.get("quality_exponent", 1.0),
+    )
+
+
+def _has_whole_power(form: Form) -> bool:
+    exponent = dict(form.decay_parameters).get("exponent")
+    return form.decay is decay.power and isinstance(exponent, float) and exponent.is_integer()
+
+
 def is_rational(form: Form) -> bool:
     """Whether the term is a ratio of small polynomials in d², which a `Quotient` can stand for."""
-    square = form.decay is decay.power and form.decay_parameters == (("exponent", 2.0),)
+    square = _has_whole_power(form) and form.decay_parameters == (("exponent", 2.0),)
     return (
         square
         and form.expenditure is expenditure.fixed
@@ -83,7 +112,7 @@ def square_crowding_cost(squared: Array, *, weight: Array, phi1: Array) -> Array
 def discounted(form: Form, quality: Any, squared: Any) -> Any:
     """quality / g(d), given d². The built-in decays take the quickest way there."""
     parameters = dict(form.decay_parameters)
-    if form.decay is decay.power and parameters["exponent"].is_integer():
+    if _has_whole_power(form):
         half, odd = divmod(int(parameters["exponent"]), 2)
         return ratio(quality, squared**half * jnp.sqrt(squared) if odd else squared**half)
     if form.decay is decay.power:
@@ -94,8 +123,19 @@ def discounted(form: Form, quality: Any, squared: Any) -> Any:
     return ratio(quality, _apply(form.decay, jnp.sqrt(squared), parameters))
 
 
+def strength(form: Form, quality: Any) -> Any:
+    """quality^η. Customers see a quality only through this, and costs only as itself."""
+    return raised(quality, form.quality_exponent)
+
+
+def raised(quality: Any, exponent: Any) -> Any:
+    if isinstance(exponent, float) and exponent == 1:
+        return quality
+    return quality**exponent * (quality > 0)  # zero stands for no store, at every exponent
+
+
 def attraction(form: Form, point: Mapping[str, Any], squared: Any, quality: Any) -> Any:
-    """u of a new facility."""
+    """u of a new facility, given its `strength`. The column gamma includes its appeal."""
     return discounted(form, point["gamma"] * quality, squared)
 
 
@@ -109,7 +149,7 @@ def demand(form: Form, point: Mapping[str, Any], utility: Any) -> Array:
 def term(
     form: Form, point: Mapping[str, Any], squared: Any, quality: Array, contest: Any = None
 ) -> Term:
-    """What a new facility of this quality, at this squared distance, means at one demand point.
+    """What a new facility of this strength, at this squared distance, means at one demand point.
 
     `contest` is the attraction of another chain's new facility, if there is one.
     """

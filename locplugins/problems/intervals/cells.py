@@ -1,6 +1,6 @@
 """What a proof needs to know of a cell of demand points, to bound them all at once.
 
-A new facility of quality q reaches a point with v = q/g(d). Interval arithmetic on the term gives
+A new facility of strength q reaches a point with v = q/g(d). Interval arithmetic on the term gives
 each point's revenue without it (`base`), the most that it can add (`most`), and its slope by v at
 zero. With fixed demand, it adds exactly slope·v/(1 + t·v), where t = γ/U. With any other, it adds
 at most (slope + surplus)·v while v is within a trusted range; wider ranges have larger surpluses.
@@ -71,7 +71,7 @@ class Cells(NamedTuple):
     phi1_variance: Array
 
 
-def responses(near: NearField, goal: str, top_quality: float) -> Responses:
+def responses(near: NearField, goal: str, top_strength: float) -> Responses:
     kernel, names = near.kernel, tuple(near.kernel.columns)
     form, is_fixed = kernel.form._replace(symbolic=True), kernel.form.expenditure is fixed
 
@@ -89,7 +89,7 @@ def responses(near: NearField, goal: str, top_quality: float) -> Responses:
             data += contender_data(point, kernel.weights, near.contender)
 
         def over(low: Array, high: Array) -> list[Enclosed]:
-            """v is the quality of a facility at a distance where g = 1."""
+            """v is the strength of a facility at a distance where g = 1."""
             return enclose([Enclosed(Interval(low, high, 1), {"quality": ONE}), *data])
 
         nothing = np.zeros_like(point["x"])
@@ -106,7 +106,7 @@ def responses(near: NearField, goal: str, top_quality: float) -> Responses:
         surplus = np.maximum(highest - slope, 0)
         return Responses(base, most, slope, nothing, ends[1:], surplus, highest - lowest)
 
-    closest = top_quality / deterrence(kernel.form, kernel.columns["radius"]) * (1 + ROUNDING)
+    closest = top_strength / deterrence(kernel.form, kernel.columns["radius"]) * (1 + ROUNDING)
     with own_settings(), np.errstate(all="ignore"):
         enclose = enclosing(revenue, 2 + len(names) + 2 * (near.contender is not None))
         chunks = [of_chunk(slice(at, at + CHUNK)) for at in range(0, len(kernel), CHUNK)]

@@ -120,10 +120,8 @@ class Enclosure:
                 at = Majorant(*self.sums.at(self.sums.variant(kernel), site[None], speck)[0, 0])
                 return np.array([at.x, at.y, at.quality]) * [*2 * self.weights, 1]
 
-            sites = np.vstack(
-                [site, *([] if objective.contenders is None else objective.contenders)]
-            )
-            kernel = kinks.relaxation_at(objective, self.sums.kernel, sites, gradient)
+            pulls = objective.kernel.as_pulls(site[None], objective.contenders)
+            kernel = kinks.relaxation_at(objective, self.sums.kernel, site, pulls, gradient)
             self._relaxations = (
                 site.tobytes(),
                 [] if kernel is None else [self.sums.variant(kernel)],

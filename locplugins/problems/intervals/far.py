@@ -62,10 +62,10 @@ class _Bound(NamedTuple):
 class FarField:
     """For one goal. The kernel's points must be in `tree_order`."""
 
-    def __init__(self, near: NearField, goal: str, top_quality: float) -> None:
+    def __init__(self, near: NearField, goal: str, top_strength: float) -> None:
         self.form, self.weights = near.kernel.form, near.kernel.weights
         with_costs = self.form.location_cost is not None and goal in ("profit", "franchisee")
-        points = responses(near, goal, top_quality)
+        points = responses(near, goal, top_strength)
         with np.errstate(all="ignore"):
             self.levels = [
                 cells_of(near, points, size, with_costs)

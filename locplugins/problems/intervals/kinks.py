@@ -36,16 +36,19 @@ def relaxed(kernel: Kernel, rows: Index, thetas: Array) -> Kernel:
 
 
 def relaxation_at(
-    objective: Objective, kernel: Kernel, sites: Array, gradient: Callable[[Kernel], Array]
+    objective: Objective,
+    kernel: Kernel,
+    site: Array,
+    pulls: Array,
+    gradient: Callable[[Kernel], Array],
 ) -> Kernel | None:
     """The relaxation that is stationary at our site, or None if that is on no kink.
 
-    `sites` are ours and, if there is one, the other chain's.
+    `pulls` are ours and, if there is one, the other chain's.
     """
     from scipy.optimize import lsq_linear
 
-    site = sites[0]
-    distance = np.abs(kernel.utility(sites) / kernel.columns[CURVE + "saturation"] - 1)
+    distance = np.abs(kernel.utility(pulls) / kernel.columns[CURVE + "saturation"] - 1)
     rows = np.argsort(distance)[:4]
     rows = rows[distance[rows] < 1e-4]
     if not len(rows):
@@ -61,9 +64,9 @@ def relaxation_at(
         *np.eye(3)[site - objective.lower <= 1e-6 * widths],
         *-np.eye(3)[objective.upper - site <= 1e-6 * widths],
     ]
-    pulls = np.array([*(slope - base for slope in tilted), *normals]).T * widths[:, None]
-    if not np.isfinite(pulls).all():
+    forces = np.array([*(slope - base for slope in tilted), *normals]).T * widths[:, None]
+    if not np.isfinite(forces).all():
         return None
     most = np.append(np.ones(len(rows)), np.full(len(normals), np.inf))
-    thetas = lsq_linear(pulls, -base * widths, (0, most), method="bvls").x[: len(rows)]
+    thetas = lsq_linear(forces, -base * widths, (0, most), method="bvls").x[: len(rows)]
     return relaxed(kernel, rows, np.clip(thetas, 0, 1))

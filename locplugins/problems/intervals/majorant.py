@@ -20,6 +20,7 @@ from locplugins.problems.intervals.rules import VARIABLES, Enclosed, constant
 # Relative to the summed sizes of the terms. It covers the few roundings in each summand, and the
 # last bits of the calibration; the roundings of the sum itself are added by its length.
 ALLOWANCE = 2.0**-42
+ONE_STRENGTH = 2.0**-36  # a range this narrow is the strength of one quality, with its rounding
 
 # A function of d², quality and further data, evaluated over intervals.
 Enclosing = Callable[[Sequence[Enclosed]], list[Enclosed]]
@@ -73,7 +74,7 @@ def of_terms(
     """For each goal, the majorant of one demand point's term."""
     dx, dy = box.x - point["x"], box.y - point["y"]
     squared = squared_range(box, point, weights, point["radius"] ** 2)
-    is_site = box.half_x + box.half_y + box.half_quality == 0
+    is_site = (box.half_x + box.half_y == 0) & (box.half_quality <= ONE_STRENGTH * box.quality)
     found = []
     for plane in _planes(terms, squared, box, data):
         slope = plane.by_squared

@@ -13,9 +13,10 @@ from locplugins.core.arrays import Array, Index
 from locplugins.problems.formula.precision import own_settings
 from locplugins.problems.formula.term import Form, attraction, gain, outlay, term
 from locplugins.problems.intervals import majorant
-from locplugins.problems.intervals.arithmetic import BASIC
+from locplugins.problems.intervals.arithmetic import BASIC, LIBRARY, widened
 from locplugins.problems.intervals.majorant import ALLOWANCE, Box, Enclosing, Majorant
 from locplugins.problems.intervals.rules import Enclosed, constant
+from locplugins.problems.intervals.strength import Strength
 from locplugins.problems.intervals.trace import enclosing
 from locplugins.problems.kernel.compiling import added_together, compiled
 from locplugins.problems.kernel.summands import BLOCK, CORE
@@ -41,6 +42,7 @@ class NearField:
 
     def __init__(self, kernel: Kernel, contender: Array | None, compiles: bool) -> None:
         self.kernel, self.contender, self.compiles = kernel, contender, compiles
+        self.strength = Strength(kernel.form.quality_exponent)
         columns = [in_cells(column, BLOCK) for column in kernel.columns.values()]
         counted = in_cells(np.ones(len(kernel)), BLOCK, fill=0)
         self.table = np.stack([*columns, counted])
@@ -53,11 +55,15 @@ class NearField:
     def whole(self, goals: tuple[str, ...], boxes: Array) -> Array:
         """Over all points, less the cost of quality: by box, goal and field of `Majorant`."""
         owners, blocks = np.divmod(np.arange(len(boxes) * self.blocks), self.blocks)
-        return self.sums(goals, boxes, owners, blocks) + self.outlays(goals, boxes)
+        sums = self.sums(goals, self.strength.boxes(boxes), owners, blocks)
+        return self.strength.by_quality(sums, boxes) + self.outlays(goals, boxes)
 
     def sums(self, goals: tuple[str, ...], boxes: Array, owners: Index, blocks: Index) -> Array:
-        """Each block is added to the row of `boxes` that is its owner."""
-        form, names = self.kernel.form._replace(symbolic=True), tuple(self.kernel.columns)
+        """Each block is added to the row of `boxes` that is its owner. They are of strengths."""
+        form, names = (
+            self.kernel.form._replace(symbolic=True, quality_exponent=1.0),
+            tuple(self.kernel.columns),
+        )
         layout = _Layout(form, goals, names, self.signs, self.contender is not None)
         found = np.empty((len(goals) * FIELDS, len(owners)))
         with own_settings(), np.errstate(all="ignore"):
@@ -88,10 +94,10 @@ def point_data(point: dict[str, Any], signs: tuple[int, ...], income: Any) -> li
 
 
 def contender_data(point: dict[str, Any], weights: Any, contender: Any) -> list[Enclosed]:
-    """The squared distance and the quality of the other chain's new facility."""
+    """The squared distance and the strength of the other chain's new facility."""
     site = Box(contender[0], contender[1], contender[2], 0, 0, 0)
     apart = majorant.squared_range(site, point, weights, CORE * point["radius"] ** 2)
-    return [Enclosed(apart, {}), constant(site.quality, 1)]
+    return [Enclosed(apart, {}), Enclosed(widened(site.quality, site.quality, 1, LIBRARY), {})]
 
 
 def _summands(layout: _Layout, table: Any, sides: Any, scalars: Any) -> list[Any]:

@@ -20,8 +20,9 @@ class Sums:
     """Answers have a row for each box, one for each goal, and the fields of `Majorant`."""
 
     def __init__(self, facility: Facility) -> None:
-        self.goals, self.top_quality = facility.goals, facility.upper[2]
-        self.contender = None if facility.contenders is None else facility.contenders[0]
+        pulls = facility.kernel.as_pulls(facility.upper[None], facility.contenders)
+        self.goals, self.top_strength = facility.goals, pulls[0, 2]
+        self.contender = None if facility.contenders is None else pulls[1]
         size = len(facility.kernel)
         self.by_cells = size >= CELLS_FROM and has_far_field(facility.kernel)
         self.kernel = facility.kernel.in_tree_order if self.by_cells else facility.kernel
@@ -36,12 +37,13 @@ class Sums:
         """An answer for each variant. The cells may use up a share of the `gap`."""
         if not self.by_cells or not len(boxes):
             return [near.whole(self.goals, boxes) for near in variants]
-        found = [near.outlays(self.goals, boxes).copy() for near in variants]
+        strength, outlays = self.model.strength, self.model.outlays(self.goals, boxes)
+        found, lifted = np.empty((len(variants), *outlays.shape)), strength.boxes(boxes)
         for at, (goal, far) in enumerate(zip(self.goals, self._far_fields, strict=True)):
-            distant, owners, blocks = far.divide(boxes, gap)
+            distant, owners, blocks = far.divide(lifted, gap)
             for sums, near in zip(found, variants, strict=True):
-                sums[:, at] += distant + near.sums((goal,), boxes, owners, blocks)[:, 0]
-        return found
+                sums[:, at] = distant + near.sums((goal,), lifted, owners, blocks)[:, 0]
+        return [strength.by_quality(sums, boxes) + outlays for sums in found]
 
     def at(self, near: NearField, sites: Array, halves: Array | float = 0.0) -> Array:
         """Point by point, for sites or tiny boxes around them."""
@@ -49,4 +51,4 @@ class Sums:
 
     @cached_property
     def _far_fields(self) -> list[FarField]:
-        return [FarField(self.model, goal, self.top_quality) for goal in self.goals]
+        return [FarField(self.model, goal, self.top_strength) for goal in self.goals]

@@ -17,7 +17,7 @@ from locplugins.problems.formula import decay
 from locplugins.problems.formula.parts import name_of
 from locplugins.problems.formula.powers import at_least
 from locplugins.problems.formula.precision import own_settings
-from locplugins.problems.formula.term import Form, applied, discounted
+from locplugins.problems.formula.term import Form, applied, discounted, loosened, with_numbers
 from locplugins.problems.kernel.compiling import compiled
 
 POINTS, STORES = 1024, 32  # in a call: the pairs fit the cache, and one compilation serves all
@@ -27,7 +27,7 @@ POINTS, STORES = 1024, 32  # in a call: the pairs fit the cache, and one compila
 class Stores:
     """Facilities as the demand points see them.
 
-    `sites` are rows (x, y, quality). `perceived` has a quality for each demand point (rows) and
+    `sites` are rows (x, y, strength). `perceived` has a strength for each demand point (rows) and
     store, in place of those. `points` are rows (x, y, the least d² that counts).
     """
 
@@ -50,15 +50,16 @@ class Stores:
         if not len(self.sites):
             return by_point, by_store
         form = self.form._replace(expenditure=None, location_cost=None, quality_cost=None)  # type: ignore[arg-type]
+        form, numbers = loosened(form._replace(quality_exponent=1.0))
         with own_settings():
             runs = [slice(at, at + STORES) for at in range(0, len(self.sites), STORES)]
             tables = [jax.device_put(_padded(self.sites[r].T, groups[:, r], STORES)) for r in runs]
-            weights = jax.device_put(np.array(self.weights))
+            scalars = jax.device_put((np.array(self.weights), jax.tree.map(np.float64, numbers)))
             for first in steps("summing the stores", range(0, len(self.points), POINTS)):
                 rows = slice(first, first + POINTS)
                 points = jax.device_put(_padded(self.points[rows].T, rates[:, rows], POINTS))
                 found = [
-                    _compiled_pairs(form, weights, points, table, self._perceived(rows, run))
+                    _compiled_pairs(form, scalars, points, table, self._perceived(rows, run))
                     for run, table in zip(runs, tables, strict=True)
                 ]
                 for run, sums in zip(runs, map(np.asarray, found), strict=True):
@@ -106,8 +107,9 @@ def _padded(places: Array, factors: Array, length: int) -> Array:
 
 @partial(compiled, static=1)
 def _compiled_pairs(
-    form: Form, weights: jax.Array, points: jax.Array, stores: jax.Array, perceived: Any
+    form: Form, scalars: Any, points: jax.Array, stores: jax.Array, perceived: Any
 ) -> jax.Array:
+    weights, form = scalars[0], with_numbers(form, scalars[1])
     x, y, least = points[:3]
     store_x, store_y, quality = stores[:3, :, None]
     squared = at_least(weights[0] * (x - store_x) ** 2 + weights[1] * (y - store_y) ** 2, least)

@@ -26,7 +26,9 @@ from locplugins.problems.formula.term import (
     location_cost,
     outlay,
     shares,
+    strength,
     term,
+    with_numbers,
 )
 from locplugins.problems.kernel.compiling import added_together, compiled
 
@@ -55,6 +57,7 @@ class Data(NamedTuple):
     weights: tuple[Array, Array]
     income: Array
     cost_parameters: dict[str, Array]
+    numbers: dict[str, Array]  # of the form; see `loosened`
 
 
 @partial(compiled, static=1)
@@ -66,6 +69,10 @@ def compiled_sums(layout: Layout, data: Data, blocks: Array, spans: Array, sites
     `blocks[spans[k, 0]:spans[k, 1]]`, and the last row of `spans` is the range of the groups.
     """
     width = layout.levels * len(layout.goals) * SUMS[layout.order]
+    layout = layout._replace(form=with_numbers(layout.form, data.numbers))
+    qualities, is_bent = sites[:, 2 : 2 + layout.levels], "quality_exponent" in data.numbers
+    if is_bent:
+        sites = sites.at[:, 2 : 2 + layout.levels].set(strength(layout.form, qualities))
 
     def sum_group(group: Array, found: Array) -> Array:
         def add_block(at: Array, sums: list[Array]) -> list[Array]:
@@ -83,9 +90,11 @@ def compiled_sums(layout: Layout, data: Data, blocks: Array, spans: Array, sites
         )
 
     found = lax.fori_loop(0, spans[-1, 1], sum_group, jnp.zeros((GROUPS, width, LANES)))
+    if is_bent and layout.order:
+        found = _by_quality(layout, found, qualities)
     if layout.form.quality_cost is None:
         return found
-    spent = [_outlays(layout, data, sites[:, 2 + level]) for level in range(layout.levels)]
+    spent = [_outlays(layout, data, qualities[:, level]) for level in range(layout.levels)]
     return found - jnp.stack([part for level in spent for part in level], axis=1)
 
 
@@ -138,6 +147,17 @@ def _contest(form: Form, data: Data, point: dict[str, Array], site: list[Array])
     if not site:
         return None
     return attraction(form, point, _squared(point, data.weights, site[0], site[1]), site[2])
+
+
+def _by_quality(layout: Layout, found: Array, quality: Array) -> Array:
+    """The chain rule, from derivatives by the strength to those by the quality."""
+    sums = found.reshape(GROUPS, len(layout.goals), -1, LANES)
+    _, slope, bend = _along(partial(strength, layout.form), quality, jnp.ones_like(quality), 2)
+    turned = sums.at[:, :, 3].multiply(slope)
+    if layout.order == 2:
+        turned = turned.at[:, :, 8:10].multiply(slope[:, None])
+        turned = turned.at[:, :, 10].set(sums[:, :, 10] * slope**2 + sums[:, :, 3] * bend)
+    return turned.reshape(found.shape)
 
 
 def _outlays(layout: Layout, data: Data, quality: Array) -> list[Array]:

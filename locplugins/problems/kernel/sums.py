@@ -12,7 +12,7 @@ import numpy as np
 from locplugins.core.arrays import Array, Index
 from locplugins.problems.formula.expenditure import fixed
 from locplugins.problems.formula.precision import own_settings
-from locplugins.problems.formula.term import Form, demand
+from locplugins.problems.formula.term import Form, demand, loosened, strength
 from locplugins.problems.kernel.compiling import compiled
 from locplugins.problems.kernel.stores import POINTS, Stores
 from locplugins.problems.kernel.summands import (
@@ -55,6 +55,7 @@ class Kernel:
     cost_parameters: dict[str, float]
     counts: Array | None = None
     least_capacity: int = 0
+    contender_appeal: float = 1.0  # of the other chain's new facility, relative to ours
 
     def __len__(self) -> int:
         return len(self.columns["x"])
@@ -121,8 +122,15 @@ class Kernel:
         )
         return sums[:, 0], sites[:, :2] - shift, sums[:, 3]
 
+    def as_pulls(self, sites: Array, contenders: Array | None = None) -> Array:
+        """Our sites and then the other chain's, each with its strength in place of its quality."""
+        pulls = np.vstack([sites] if contenders is None else [sites, contenders]).astype(float)
+        pulls[:, 2] = strength(self.form, pulls[:, 2])
+        pulls[len(sites) :, 2] *= self.contender_appeal
+        return pulls
+
     def utility(self, new_sites: Array) -> Array:
-        """U at each demand point, once these new facilities have opened."""
+        """U at each demand point, once these new facilities, given `as_pulls`, have opened."""
         pull = self.as_stores(new_sites).attraction(np.ones((2, len(new_sites))))[0]
         return self.columns["own"] + self.columns["rival"] + self.columns["gamma"] * pull
 
@@ -139,7 +147,7 @@ class Kernel:
             names, runs = [*self.columns], [in_cells(c, POINTS) for c in self.columns.values()]
             with own_settings():
                 found = [
-                    _compiled_demand(self.form, dict(zip(names, columns, strict=True)), some)
+                    _compiled_demand(self._loose[0], dict(zip(names, columns, strict=True)), some)
                     for some, *columns in zip(in_cells(utility, POINTS), *runs, strict=True)
                 ]
                 spending = np.concatenate(found)[: len(self)]
@@ -161,8 +169,10 @@ class Kernel:
         contenders: Array | None,
         visits: Visits | None = None,
     ) -> Array:
-        layout = Layout(self.form, tuple(self.columns), goals, order, sites.shape[1] - 2)
-        rows = sites if contenders is None else np.hstack([sites, contenders])
+        layout = Layout(self._loose[0], tuple(self.columns), goals, order, sites.shape[1] - 2)
+        rows = sites
+        if contenders is not None:
+            rows = np.hstack([sites, self.as_pulls(contenders[:0], contenders)])
         sums = np.empty((len(rows), layout.levels * len(goals) * SUMS[order]))
         spans = np.tile(np.array([0, -(-len(self) // BLOCK)], np.int32), (GROUPS + 1, 1))
         with own_settings():
@@ -185,6 +195,10 @@ class Kernel:
         return sums.reshape(len(rows), layout.levels * len(goals), SUMS[order])
 
     @cached_property
+    def _loose(self) -> tuple[Form, dict[str, float]]:
+        return loosened(self.form)
+
+    @cached_property
     def _on_device(self) -> tuple[Data, jax.Array]:
         """The data, with the columns in blocks, and the list of all blocks.
 
@@ -194,7 +208,8 @@ class Kernel:
         used = [*(in_cells(c, BLOCK) for c in self.columns.values()), in_cells(counts, BLOCK, 0)]
         table = np.zeros((self.capacity, len(used), BLOCK))
         np.stack(used, axis=1, out=table[: len(used[0])])
-        scalars = jax.tree.map(np.float64, (self.weights, self.income, self.cost_parameters))
+        numbers = self.weights, self.income, self.cost_parameters, self._loose[1]
+        scalars = jax.tree.map(np.float64, numbers)
         return jax.device_put((Data(table, *scalars), np.arange(self.capacity, dtype=np.int32)))
 
 

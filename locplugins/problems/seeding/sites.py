@@ -86,7 +86,9 @@ def saturating_sites(
     positions = area.landmarks(per_rim, grid, rng.random())
     index, _, apart = area.discs.near(positions * area.stretch, 3)
     wanted = (columns[CURVE + "saturation"] - columns["own"] - columns["rival"]) / columns["gamma"]
-    sites = at_qualities(positions, wanted[index] * deterrence(kernel.form, apart))
+    strengths = np.maximum(wanted[index] * deterrence(kernel.form, apart), 0)
+    with np.errstate(all="ignore"):
+        sites = at_qualities(positions, strengths ** np.divide(1, kernel.form.quality_exponent))
     sites = sites[(sites[:, 2] >= low) & (sites[:, 2] <= high)]
     if not len(sites) or not count or evaluator.exhausted:
         return sites[:0]

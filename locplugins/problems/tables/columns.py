@@ -24,7 +24,7 @@ RULES: dict[str, Rule] = {
         ["weight", "max_weight", "phi1", "follower_phi1", "perceived quality"], _NOT_NEGATIVE
     ),
     **dict.fromkeys(["gamma", "min_distance", "phi0", "follower_phi0", "quality"], _POSITIVE),
-    **dict.fromkeys(["saturation", "rho", "rho2"], _POSITIVE),
+    **dict.fromkeys(["saturation", "rho", "rho2", "appeal"], _POSITIVE),
     "min_share": ("between 0 and 1", lambda v: (v >= 0) & (v <= 1)),
     "lon": (
         "in degrees, from -180 to 180 (for metres, use x, y and a crs)",
