@@ -11,7 +11,13 @@ import numpy as np
 
 from locplugins.core.arrays import Array
 from locplugins.core.errors import InputError
-from locplugins.core.options import finite_number, finite_numbers, positive_number, reject_unknown
+from locplugins.core.options import (
+    finite_number,
+    finite_numbers,
+    positive_number,
+    reject_unknown,
+    whole_number,
+)
 from locplugins.core.text import span
 from locplugins.problems.formula import costs
 from locplugins.problems.formula.frozen import freeze
@@ -41,9 +47,15 @@ class Entrant:
         function of the quality.
     location_cost: a JAX function of the distance to a demand point, in place of ŵ/(d^φ0 + φ1).
         Its keyword-only arguments name columns of the demand table.
+    candidates: a table of the only plots that may be built on. It has coordinates, or the names
+        that a matrix uses, and optionally name, quality, opening_cost and required.
+    count: how many stores open: exactly so many, or a range such as (0, 5). By default one.
+    opening_cost: of each store that opens. A candidate's own wins.
+    budget: the most that opening and quality may cost in all.
+    min_separation: the least distance between two new stores.
 
-    The profit is income·M − G(quality) − the cost of the location, where M is the captured demand
-    and G is per_unit·quality or exp(quality/scale + shift) − exp(shift).
+    The profit is income·M − G(quality) − the costs of opening and of the location, where M is the
+    captured demand and G is per_unit·quality or exp(quality/scale + shift) − exp(shift).
 
     >>> Entrant(quality=1200, income=90, quality_cost={"per_unit": 300}).quality
     (1200.0, 1200.0)
@@ -56,9 +68,18 @@ class Entrant:
     income: float = 1.0
     quality_cost: Mapping[str, Any] | Part | None = None
     location_cost: Part | None = None
+    candidates: Any = None
+    count: Any = None
+    opening_cost: float = 0.0
+    budget: float | None = None
+    min_separation: float = 0.0
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "income", positive_number("income", self.income, or_zero=True))
+        amounts_given = ("income", "opening_cost", "min_separation")
+        for key in amounts_given if self.budget is None else (*amounts_given, "budget"):
+            object.__setattr__(self, key, positive_number(key, getattr(self, key), or_zero=True))
+        if self.count is not None:
+            object.__setattr__(self, "count", _count_range(self.count))
         if self.region is not None:
             region = finite_numbers("region", self.region, ("west", "south", "east", "north"))
             west, south, east, north = region
@@ -78,6 +99,11 @@ class Entrant:
             if positive_number("quality", low) > high:
                 raise InputError(f"The quality range [{low:g}, {high:g}] is reversed.")
             object.__setattr__(self, "quality", (low, high))
+
+    @property
+    def counts(self) -> tuple[int, int]:
+        """The least and the greatest number of new stores."""
+        return self.count or (1, 1)
 
     def quality_range(self, market: Market) -> tuple[float, float]:
         if self.quality is not None:
@@ -162,3 +188,13 @@ class Entrant:
         if (phi0 == 2).all():
             return square_crowding_cost, {"weight": market.weight, "phi1": phi1}
         return crowding_cost, {"weight": market.weight, "phi0": phi0, "phi1": phi1}
+
+
+def _count_range(count: Any) -> tuple[int, int]:
+    ends = list(count) if isinstance(count, list | tuple | np.ndarray) else [count, count]
+    if len(ends) != 2:
+        raise InputError(f"count must be a whole number or [least, most], not {count!r}.")
+    least, most = (whole_number("count", end, 0) for end in ends)
+    if least > most:
+        raise InputError(f"The count range [{least}, {most}] is reversed.")
+    return least, most

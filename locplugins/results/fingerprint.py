@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from locplugins.problems.entrant import Entrant
 from locplugins.problems.formula.frozen import Frozen
 from locplugins.problems.problem import Problem
 from locplugins.problems.region import foreign_systems
@@ -32,10 +33,7 @@ def fingerprint(problem: Problem) -> str:
         *(problem.model, tables, market.crs, market.weight, market.columns, market.owned),
         *(market.facility_quality, market.perceived_quality, market.distance_weights),
         *(market.decay, market.decay_parameters, market.expenditure, problem.sides[0].contenders),
-        [
-            {name: value for name, value in vars(entrant).items() if value is not None}
-            for entrant in entrants
-        ],
+        [_chosen(entrant) for entrant in entrants],
     ]
 
     # Only if there are any, so that stored checkpoints of other problems keep their digest.
@@ -56,6 +54,16 @@ def fingerprint(problem: Problem) -> str:
 
     digest.update(json.dumps(parts, default=plain, sort_keys=True).encode())
     return digest.hexdigest()
+
+
+def _chosen(entrant: Entrant) -> dict[str, Any]:
+    """Its fields, but for those that say nothing, so that a new field changes no stored digest."""
+    silent = {"opening_cost": 0, "min_separation": 0, "count": (1, 1)}
+    return {
+        name: value
+        for name, value in vars(entrant).items()
+        if value is not None and not (name in silent and value == silent[name])
+    }
 
 
 def probes(problem: Problem) -> list[float]:
