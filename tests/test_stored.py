@@ -50,7 +50,7 @@ def test_checkpoints_resume(name, tmp_path):
     ("damage", "cause"),
     [
         (lambda r: r["best"].update(x="n/a"), "/best/x cannot be 'n/a'"),
-        (lambda r: r["best"].update(x=None), "/best/x cannot be None"),
+        (lambda r: r["best"].update(quality=None), "/best/quality cannot be None"),
         (lambda r: r["best"].update(x=float("nan")), "NaN is not a number"),
         (lambda r: r["facilities"][1].pop("name"), "/facilities/1/name is missing"),
         (lambda r: r.update(remarks=""), "/remarks is an unknown key"),

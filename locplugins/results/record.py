@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 from locplugins.core.errors import InputError
 from locplugins.core.files import decode, read_bytes
+from locplugins.core.options import finite_number
 from locplugins.core.version import __version__
 from locplugins.results.restoring import restore
 
@@ -17,23 +18,28 @@ if TYPE_CHECKING:
     from locplugins.problems.problem import Problem
 
 FORMAT = 1
+OF_SOME_MODELS = ("plan", "idle_profit")  # left out of the others' records
 
 
 @dataclass(frozen=True)
 class Site:
-    """`captured` is the chain's demand and `captured_new` the new facility's own."""
+    """`captured` is the chain's demand and `captured_new` the new facility's own.
 
-    x: float
-    y: float
+    `name` is that of a candidate plot. `x` and `y` are None if its table has no coordinates.
+    """
+
+    x: float | None
+    y: float | None
     quality: float
     profit: float
     captured: float
     captured_new: float
     lon: float | None = None
     lat: float | None = None
+    name: str | None = None
 
-    def to_dict(self) -> dict[str, float]:
-        return {name: value for name, value in vars(self).items() if value is not None}
+    def to_dict(self) -> dict[str, Any]:
+        return {k: value for k, value in vars(self).items() if value is not None or k in ("x", "y")}
 
 
 @dataclass(frozen=True)
@@ -66,6 +72,70 @@ class Candidate:
     follower: Site | None
     after: tuple[float, ...]  # the demand of each existing facility
     reason: str | None = None  # why it is not feasible
+
+
+@dataclass(frozen=True)
+class Contribution:
+    """What a plan would lose if one of its new stores alone were left out.
+
+    `cannibalised` is the part of that store's demand which our other stores would then keep.
+    """
+
+    profit: float
+    captured: float
+    cannibalised: float
+    spent: float
+
+
+@dataclass(frozen=True)
+class Size:
+    """The best plan found with `count` new stores. `share` is ours of all that is spent."""
+
+    count: int
+    profit: float
+    captured: float
+    share: float
+    spent: float
+    opened: tuple[str, ...]  # the names of those that are candidates
+    closed: tuple[str, ...]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Plan:
+    """Which stores to open and to close. Every opened site has the plan's profit and demand.
+
+    profit = income·captured − spent − the costs of location + the closed stores' savings
+
+    >>> import locplugins as lp
+    >>> market = lp.Market([[0, 0, 10]], [[2, 0, 4]], min_distance=0.5)
+    >>> plots = {"name": ["A", "B"], "x": [1, 0], "y": [0, 2], "quality": [3, 3]}
+    >>> plan = lp.solve(lp.MultiFacility(market, candidates=plots, count=(0, 2))).plan
+    >>> [site.name for site in plan.opened], plan.fewest(0.7).opened
+    (['A', 'B'], ('A',))
+    """
+
+    opened: tuple[Site, ...]  # by falling quality, and then by falling demand
+    closed: tuple[str, ...]
+    profit: float
+    captured: float
+    spent: float  # on opening and on quality
+    share: float
+    closed_rows: tuple[int, ...] = ()  # of `Record.facilities`, since names may repeat
+    saved: float = 0.0
+    contributions: tuple[Contribution, ...] = ()  # one for each opened store
+    by_count: tuple[Size, ...] = ()  # if the count is a range
+    target_share: float | None = None  # the market share that the user asked about
+    breaches: tuple[str, ...] = ()  # the rules that an evaluated plan breaks
+
+    def fewest(self, share: float) -> Size | None:
+        """The first plan of `by_count` that reaches this market share, or None if none does."""
+        return next((size for size in self.by_count if size.share >= check_share(share)), None)
+
+
+def check_share(share: float) -> float:
+    if not 0 <= finite_number("The market share", share) <= 1:
+        raise InputError(f"A market share lies between 0 and 1, such as 0.3, not {share:g}.")
+    return share
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -121,10 +191,12 @@ class Record:
     settings: dict[str, Any]
     seed: int
     version: str = __version__
-    best: Site
+    best: Site | None  # None if a plan opens nothing
+    plan: Plan | None = None
     alternatives: tuple[Site, ...] = ()
     follower: Site | None = None
     naive: Naive | None = None
+    idle_profit: float | None = None  # a leader's, if it opens nothing and the follower opens
     front: tuple[Site, ...] = ()
     certificate: Certificate | None = None
     facilities: tuple[Facility, ...]
@@ -144,7 +216,11 @@ class Record:
         )
 
     def to_dict(self) -> dict[str, Any]:
-        return {name: _plain(value) for name, value in vars(self).items() if name != "problem"}
+        return {
+            name: _plain(value)
+            for name, value in vars(self).items()
+            if name != "problem" and not (name in OF_SOME_MODELS and value is None)
+        }
 
     def to_json(self) -> str:
         return json.dumps(self.to_dict(), indent=1, allow_nan=False)
