@@ -31,6 +31,7 @@ class Area:
         self, box: Array, land: Any, centres: Array, radii: Array, weights: tuple[float, float]
     ) -> None:
         self.lower, self.upper = box
+        self.centres = centres
         self.stretch = np.sqrt(weights)
         extent = max(np.abs(box * self.stretch).max(), radii.max())
         self.margin = ROUNDING_MARGIN * extent

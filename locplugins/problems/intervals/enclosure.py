@@ -25,7 +25,6 @@ class Enclosure:
     def __init__(self, objective: Facility) -> None:
         self.objective, kernel = objective, objective.kernel
         self.weights = np.array(kernel.weights)
-        self.points = np.column_stack([kernel.columns["x"], kernel.columns["y"]])
         self.sums = Sums(objective)
         self.task_boxes = TASK_BOXES if self.sums.by_cells else max(objective.task_rows // 8, 64)
         self.kinked = (
@@ -58,9 +57,7 @@ class Enclosure:
             worth_trying=np.ones(len(centres), bool),
         )
         with np.errstate(all="ignore"):
-            fence, empty = fences(
-                self.objective.area, self.weights, self.points, centres[:, :2], halves[:, :2]
-            )
+            fence, empty = fences(self.objective.area, self.weights, centres[:, :2], halves[:, :2])
             live = np.flatnonzero(~empty)
             fence, boxes = Quadratic(*(part[live] for part in fence)), np.hstack([centres, halves])
             variants = [self.model, *self._relaxed_at(incumbent.point)]

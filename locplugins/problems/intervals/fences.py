@@ -27,12 +27,10 @@ class Quadratic(NamedTuple):
     size: Array
 
 
-def fences(
-    area: Area, weights: Array, points: Array, centres: Array, halves: Array
-) -> tuple[Quadratic, Mask]:
+def fences(area: Area, weights: Array, centres: Array, halves: Array) -> tuple[Quadratic, Mask]:
     """The two tightest constraints of each box, and which boxes hold no feasible position."""
     index = area.discs.near(centres * area.stretch, 3)[0]
-    offsets, limit = centres[:, None] - points[index], area.discs.radii[index] ** 2
+    offsets, limit = centres[:, None] - area.centres[index], area.discs.radii[index] ** 2
     farthest = (weights * (np.abs(offsets) + halves[:, None]) ** 2).sum(axis=2)
     empty = (farthest * (1 + 8 * BASIC) < limit).any(axis=1)
     parts = [
