@@ -14,6 +14,7 @@ from locplugins.geometry.systems import LONLAT, km_between, median_place, system
 from locplugins.problems.tables.columns import Columns
 from locplugins.problems.tables.headers import DEGREES, PLANE
 
+DEFAULT_RADIUS = 0.1  # of the side of a point's equal share of the region
 TOLERATED_STRETCH = 0.005
 # Layers of one market lie within so many of its radii of each other, plus so many km. The first
 # pair admits a guess at a system, the second raises a suspicion, and the third is an error.
@@ -34,6 +35,7 @@ class Geography:
     projection: Projection | None = None  # None for plain x and y, which are not on the Earth
     systems: tuple[str, ...] = ()  # to try for coordinates that declare none, in this order
     notes: tuple[str, ...] = ()
+    has_positions: bool = True  # without coordinates, the positions are zeros that mean nothing
 
     def place(self, table: Columns) -> tuple[Columns, Array]:
         """A further table, such as one of sites, and its positions in the plane."""
@@ -110,6 +112,17 @@ def locate(demand: Columns, facilities: Columns, crs: str | None) -> Geography:
         tuple(dict.fromkeys([projection.system, LONLAT, *found, *_earlier_systems(tables)])),
         tuple(_doubts(projection, np.vstack(positions))),
     )
+
+
+def without_positions(demand: Columns, facilities: Columns) -> Geography:
+    """For tables that a matrix joins, and of which one at least has no coordinates."""
+    notes = tuple(
+        f"The coordinates in {table.origin.name} are not used, since {other.origin.name} has none."
+        for table, other in ((demand, facilities), (facilities, demand))
+        if table.has_position
+    )
+    points, stores = np.zeros((demand.size, 2)), np.zeros((facilities.size, 2))
+    return Geography(demand, facilities, points, stores, notes=notes, has_positions=False)
 
 
 def _earlier_systems(tables: tuple[Columns, ...]) -> list[str]:
@@ -305,6 +318,14 @@ def _check_same_units(first: Columns, second: Columns, ones: Array, others: Arra
                 f"x and y look like degrees in {small.origin.source} but like metres in "
                 f'{large.origin.source}. Name the system of the metres, as in crs = "EPSG:25830".'
             )
+
+
+def default_radius(box: Array, points: int) -> float:
+    """min_distance in the plane, where the user gives none."""
+    area = np.prod(box[1] - box[0])
+    if area == 0:
+        raise InputError("The region has no area, so min_distance has no default. Give either.")
+    return float(DEFAULT_RADIUS * np.sqrt(area / points))
 
 
 def in_metres(points: Array) -> bool:

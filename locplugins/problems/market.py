@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping
 from functools import cached_property
 from typing import Any
 
+import jax.numpy as jnp
 import numpy as np
 
 from locplugins.core.arrays import Array
@@ -30,23 +31,27 @@ from locplugins.problems.formula.parts import (
     name_of,
     parameters_of,
 )
+from locplugins.problems.formula.precision import own_settings
 from locplugins.problems.formula.term import raised
-from locplugins.problems.geography import locate
+from locplugins.problems.geography import locate, without_positions
 from locplugins.problems.parameters import DECAY, FACTS, MARKET, OPTIONAL, Parameters
 from locplugins.problems.perceived import perceived_table
+from locplugins.problems.places import ID_AS_NAME, Places
 from locplugins.problems.tables.columns import Columns
 from locplugins.problems.tables.frames import as_table
 from locplugins.problems.tables.guesses import amounts
 from locplugins.problems.tables.headers import POSITION
 from locplugins.problems.tables.interpreting import Wanted
 from locplugins.problems.tables.origin import Origin
+from locplugins.problems.travel.base import Travel
+from locplugins.problems.travel.matrix import Matrix
 
 MOST_PAIRS = 2_000_000_000  # of a demand point and an existing facility
 POINT_PARAMETERS = (
     *("gamma", "min_distance", "phi0", "phi1", "follower_phi0", "follower_phi1"),
     *("min_share", "max_weight", "saturation", "rho", "rho1", "rho2"),
 )
-FACILITY_COLUMNS = (*POSITION, "quality", "appeal", "chain", "name")
+FACILITY_COLUMNS = (*POSITION, "quality", "appeal", "saving", "chain", "name")
 
 
 class Market:
@@ -81,6 +86,7 @@ class Market:
         expenditure: str | Part = "fixed",
         decay: str | Part = "power",
         distance_weights: Any = (1.0, 1.0),
+        matrix: Any = None,
         crs: str | None = None,
         **parameters: Any,
     ) -> None:
@@ -95,7 +101,12 @@ class Market:
             positive_number("The distance weight b1", x_weight),
             positive_number("The distance weight b2", y_weight),
         )
-        self.geography = geography = locate(*self._tables(demand, facilities), crs)
+        tables = self._tables(demand, facilities, by_name=matrix is not None)
+        is_located = all(table.has_position for table in tables)
+        self.geography = geography = (
+            locate(*tables, crs) if is_located else without_positions(*tables)
+        )
+        self.has_positions = geography.has_positions
         self.demand, self.facilities = geography.demand, geography.facilities
         self.values = Parameters(parameters, self.demand, self.decay, self.expenditure)
         self.decay_parameters = self._decay_parameters()
@@ -117,6 +128,10 @@ class Market:
         self.appeal = Appeal(appeal, self.facilities, self.chain, self.owned)
         self.facility_strength = self.strength(self.facility_quality)
         doubts += self.appeal.notes(0)
+        savings = self.facilities.numbers_or("saving")
+        self.facility_saving = np.where(self.owned, savings, np.nan)
+        doubts += self._unused_savings(savings)
+        self.travel = self._travel(matrix)
         # Unlike those of reading, these depend on the arguments, and `replace` makes them anew.
         self.notes = {"demand": geography.notes, "facilities": (*doubts, *self._unused_quality())}
         for role, table in (("demand", self.demand), ("facilities", self.facilities)):
@@ -141,6 +156,16 @@ class Market:
     def facility_chains(self) -> tuple[str, ...]:
         return self.facilities.labels("chain") or ("",) * self.facilities.size
 
+    @cached_property
+    def demand_places(self) -> Places:
+        positions = self.positions if self.has_positions else None
+        return Places(self.names, positions, self.demand.origin)
+
+    @cached_property
+    def facility_places(self) -> Places:
+        positions = self.facility_positions if self.has_positions else None
+        return Places(self.facility_names, positions, self.facilities.origin)
+
     def replace(self, **changes: Any) -> Market:
         """A copy with other arguments. A per-point parameter, or `weight`, replaces its column."""
         columns = {"weight": changes.pop("weight")} if "weight" in changes else {}
@@ -163,6 +188,8 @@ class Market:
             "distance_weights": self.distance_weights,
             "crs": self.crs,
         }
+        if self.travel is not None and not changes.keys() & {"matrix", "roads"}:
+            arguments[self.travel.role] = self.travel
         return Market(**(arguments | parameters | changes))
 
     def strength(self, quality: Array) -> Array:
@@ -182,6 +209,74 @@ class Market:
         """The model's distance between positions that broadcast against each other."""
         dx, dy = origins[..., 0] - targets[..., 0], origins[..., 1] - targets[..., 1]
         return np.sqrt(self.distance_weights[0] * dx * dx + self.distance_weights[1] * dy * dy)
+
+    def place(self, table: Columns) -> tuple[Columns, Places]:
+        """A table of sites, and where they are. Beside a matrix, their names are enough."""
+        names = table.labels("name") or ("",) * table.size
+        if isinstance(self.travel, Matrix) and not (self.has_positions and table.has_position):
+            return table, Places(names, None, table.origin)
+        table, positions = self.geography.place(table)
+        return table, Places(names, positions, table.origin)
+
+    def distances_to(self, places: Places, points: Any = slice(None)) -> Array:
+        """A row for each place, and a column for each of these demand points.
+
+        They are in the decay's unit, not floored by min_distance, and inf where out of reach.
+        """
+        if self.travel is None:
+            assert places.positions is not None
+            return self.distances(places.positions[:, None], self.positions[points])
+        found = self.travel.to(places)[:, points]
+        if "min_distance" not in self.columns and not self.decay_takes_zero and not found.all():
+            self._refuse_zero(places, points, found)
+        return found
+
+    def check_travel(self, *sites: Places) -> None:
+        """Refuse or note what is amiss in the distances to the stores and to all these sites."""
+        if self.travel is not None:
+            places = [self.facility_places, *sites]
+            self.travel.check(places)
+            for note in self.travel.notes(places):
+                self.travel.origin.tell(note)
+
+    def junctions(self, box: Array, land: Any) -> Places:
+        """Where roads meet or end, within a box of the plane and on its `land`, if any."""
+        raise InputError("A matrix reaches only the places that it names. Give candidates.")
+
+    @cached_property
+    def decay_takes_zero(self) -> bool:
+        """Whether g(0) is positive and finite."""
+        if self.decay in (decays.power, decays.exponential):
+            return self.decay is decays.exponential
+        with own_settings():
+            return bool(0 < self.decay(jnp.zeros(1), **self.decay_parameters).sum() < np.inf)
+
+    def _refuse_zero(self, places: Places, points: Any, distances: Array) -> None:
+        assert self.travel is not None
+        place, column = np.unravel_index(distances.argmin(), distances.shape)
+        point = np.arange(len(self.weight))[points][column]
+        if self.travel.role == "matrix":
+            raise InputError(
+                f"In {self.travel.origin.source}, the distance from "
+                f"{self.demand_places.called(point)} to {places.called(int(place))} is 0, where "
+                f"the {name_of(self.decay)} decay has no value. Set min_distance under [demand] to "
+                "the least distance that should count, in the matrix's unit."
+            )
+
+    def _travel(self, matrix: Any) -> Travel | None:
+        if matrix is None:
+            return None
+        if self.distance_weights != (1, 1):
+            raise InputError("The distance weights are for straight lines, and not for a matrix.")
+        return Matrix.of(matrix, self.demand, self.demand_places, self.facility_places)
+
+    def _unused_savings(self, savings: Array) -> Iterator[str]:
+        if len(rows := np.flatnonzero(~np.isnan(savings) & ~self.owned)):
+            yield (
+                f"Only our own stores can be closed, so the saving of "
+                f"{listing(map(self.facility_places.called, rows.tolist()), 5)} in "
+                f"{self.facilities.origin.name} is not used."
+            )
 
     def _decay_parameters(self) -> dict[str, float]:
         check = (
@@ -215,13 +310,13 @@ class Market:
             raise InputError(f"{cell}: is below min_share times the weight.")
         return columns
 
-    def _tables(self, demand: Any, facilities: Any) -> tuple[Columns, Columns]:
-        wanted = wanted_of_demand(self.expenditure)
+    def _tables(self, demand: Any, facilities: Any, by_name: bool) -> tuple[Columns, Columns]:
+        wanted = wanted_of_demand(self.expenditure, by_name)
         points = as_table(Origin("the demand table"), demand, wanted, ("x", "y", "weight"))
-        points.require("weight", position=True)
-        wanted = wanted_of_facilities(self.chain)
+        points.require("weight", position=not by_name)
+        wanted = wanted_of_facilities(self.chain, by_name)
         stores = as_table(Origin("the facilities table"), facilities, wanted, ("x", "y", "quality"))
-        stores.require(position=True)
+        stores.require(position=not by_name)
         if points.size * stores.size > MOST_PAIRS:
             raise InputError(
                 f"Demand points times facilities exceeds {MOST_PAIRS:,}, the limit. Merge nearby "
@@ -250,12 +345,20 @@ def point_parameters(expenditure: Part) -> list[str]:
     return list(dict.fromkeys([*POINT_PARAMETERS, *own]))
 
 
-def wanted_of_demand(expenditure: Part) -> Wanted:
-    return Wanted([*POSITION, "weight", "name", *point_parameters(expenditure)])
+def wanted_of_demand(expenditure: Part, by_name: bool = False) -> Wanted:
+    """`by_name` if a matrix is matched with the table."""
+    names = [*POSITION, "weight", "name", *point_parameters(expenditure)]
+    return Wanted(names, fallback=ID_AS_NAME if by_name else {})
 
 
-def wanted_of_facilities(chain: str | None) -> Wanted:
-    return Wanted(FACILITY_COLUMNS, harmless=("name", "chain") if chain is None else ("name",))
+def wanted_of_facilities(chain: str | None, by_name: bool = False) -> Wanted:
+    return Wanted(
+        FACILITY_COLUMNS,
+        fallback=ID_AS_NAME if by_name else {},
+        harmless=("name", "chain") if chain is None else ("name",),
+        blank=("saving",),
+        whole=True,  # a fit may ask for any other column
+    )
 
 
 def facility_names(facilities: Columns) -> tuple[str, ...]:

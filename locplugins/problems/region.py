@@ -13,11 +13,10 @@ from locplugins.geometry import systems
 from locplugins.geometry.projection import MARGIN_KM, WINDOW_ROOM, Projection
 from locplugins.geometry.systems import LONLAT, system_name
 from locplugins.problems.entrant import Entrant
-from locplugins.problems.geography import in_metres
+from locplugins.problems.geography import default_radius, in_metres
 from locplugins.problems.market import Market
 from locplugins.problems.tables.polygons import Polygons, as_polygons
 
-DEFAULT_RADIUS = 0.1  # of the side of a point's equal share of the region
 REGION_REACH = 10, 100  # a region is within so many of the market's radii of it, plus so many km
 # Farther west or east than this, an edge of over 180° means the short way round.
 PACIFIC_LONGITUDE = 120
@@ -40,6 +39,13 @@ class Region:
 
     def __init__(self, market: Market, entrant: Entrant) -> None:
         self.market, self.entrant, self.projection = market, entrant, market.projection
+        if not market.has_positions:
+            for key in ("region", "allowed", "excluded"):
+                if getattr(entrant, key) is not None:
+                    raise InputError(
+                        f"{key} needs coordinates in both {market.demand.origin.source} and "
+                        f"{market.facilities.origin.source}."
+                    )
         self._data = np.vstack([market.positions, market.facility_positions])
         self.box = np.array([self._data.min(axis=0), self._data.max(axis=0)])
         self._outline = None  # of a region that bends in the plane, in the tables' coordinates
@@ -267,7 +273,7 @@ def forbidden_radii(market: Market, box: Array) -> Array:
     """min_distance, or its default."""
     if "min_distance" in market.columns:
         return market.columns["min_distance"]
-    area = np.prod(box[1] - box[0])
-    if area == 0:
-        raise InputError("The region has no area, so min_distance has no default. Give either.")
-    return np.full(len(market.weight), DEFAULT_RADIUS * np.sqrt(area / len(market.weight)))
+    points = len(market.weight)
+    if market.travel is not None:
+        return np.full(points, market.travel.default_floor(box, market.decay_takes_zero))
+    return np.full(points, default_radius(box, points))

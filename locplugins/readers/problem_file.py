@@ -6,6 +6,8 @@ from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any, TypeVar
 
+import numpy as np
+
 from locplugins.core.errors import InputError
 from locplugins.core.files import decode, read_bytes
 from locplugins.core.options import finite_number, reject_unknown
@@ -21,12 +23,14 @@ from locplugins.problems.market import (
 )
 from locplugins.problems.models import model_named
 from locplugins.problems.perceived import wanted_columns
+from locplugins.problems.places import CANDIDATE_COLUMNS
 from locplugins.problems.problem import Problem
 from locplugins.problems.tables.columns import Columns
 from locplugins.problems.tables.interpreting import Wanted
+from locplugins.problems.tables.pairs import MATRIX_COLUMNS, Pairs
 from locplugins.problems.tables.polygons import Polygons
 from locplugins.readers.sources import Source
-from locplugins.readers.tables import read_polygons, read_table
+from locplugins.readers.tables import read_pairs, read_polygons, read_table
 
 FORMAT = 1
 LARGEST_PROBLEM_FILE = 16 << 20
@@ -42,11 +46,17 @@ _TOP_KEYS = (
     "distance",
     "entrant",
     "follower",
+    "fit",
 )
 _SOURCE_KEYS = ("decimal", "encoding", "sheet", "layer")
 _TABLE_KEYS = ("file", "columns", "crs", *_SOURCE_KEYS)
+_MATRIX_KEYS = ("columns", *_SOURCE_KEYS)
 _ATTRACTION_KEYS = ("quality_exponent", "appeal")
-_ENTRANT_KEYS = ("region", "allowed", "excluded", "quality", "income", "quality_cost")
+_FOLLOWER_KEYS = (
+    *("region", "allowed", "excluded", "quality", "income", "quality_cost"),
+    *("candidates", "opening_cost"),
+)
+_ENTRANT_KEYS = (*_FOLLOWER_KEYS, "count", "budget", "min_separation")
 Built = TypeVar("Built")
 
 
@@ -55,15 +65,19 @@ def load(path: str | Path | None = None, *, model: str | None = None) -> Problem
 
     `model` overrides the file's.
     """
-    path = MURCIA if path is None else Path(path)
-    return _ProblemFile(path / "problem.toml" if path.is_dir() else path).problem(model)
+    return ProblemFile(path).problem(model)
 
 
-class _ProblemFile:
-    def __init__(self, path: Path) -> None:
-        self.path = path
+class ProblemFile:
+    """Its `text`, its parsed keys in `top`, and the objects that they describe."""
+
+    def __init__(self, path: str | Path | None) -> None:
+        path = MURCIA if path is None else Path(path)
+        self.path = path = path / "problem.toml" if path.is_dir() else path
         self.notes: list[str] = []
-        text = decode(read_bytes(path, LARGEST_PROBLEM_FILE), path, note=self.notes.append)
+        self.text = text = decode(
+            read_bytes(path, LARGEST_PROBLEM_FILE), path, note=self.notes.append
+        )
         try:
             self.top = tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
         except (tomllib.TOMLDecodeError, RecursionError) as error:
@@ -83,19 +97,26 @@ class _ProblemFile:
         reject_unknown(self.top, _TOP_KEYS, f"key in {path.name}:")
 
     def problem(self, model: str | None) -> Problem:
-        kind = model_named(model or self._text(self.top, "model") or "single")
-        market = self._market()
-        ours = self._section("entrant", _ENTRANT_KEYS)
-        theirs = self._section("follower", _ENTRANT_KEYS)
-        entrant = self._within("entrant", lambda: Entrant(**self._with_polygons(ours)))
-        follower = None
+        named = model or self._text(self.top, "model")
+        kind = model_named(named) if named else None
+        market = self.market()
+        theirs = self._section("follower", _FOLLOWER_KEYS)
+        entrant, follower = self.entrant(), None
         if theirs:
             follower = self._within(
-                "follower", lambda: dataclasses.replace(entrant, **self._with_polygons(theirs))
+                "follower", lambda: dataclasses.replace(entrant, **self._with_files(theirs))
             )
+        if kind is None:
+            may_close = not np.isnan(market.facility_saving).all()
+            is_plan = may_close or entrant.count is not None or entrant.budget is not None
+            kind = model_named("multi" if is_plan else "single")
         return kind(market, entrant, follower)
 
-    def _market(self) -> Market:
+    def entrant(self) -> Entrant:
+        ours = self._section("entrant", _ENTRANT_KEYS)
+        return self._within("entrant", lambda: Entrant(**self._with_files(ours)))
+
+    def market(self) -> Market:
         curve = find_part(
             "expenditures", self._text(self._section("demand"), "expenditure") or "fixed"
         )
@@ -105,19 +126,23 @@ class _ProblemFile:
         facilities = self._section(
             "facilities", [*_TABLE_KEYS, "perceived_quality", *_ATTRACTION_KEYS]
         )
-        distance = self._section("distance", ["weights", "decay", *parameters_of(decay)])
+        by_name = "matrix" in self._section("distance")
+        matrix_keys = ("matrix", *(_MATRIX_KEYS if by_name else ()))
+        distance = self._section(
+            "distance", ["weights", "decay", *matrix_keys, *parameters_of(decay)]
+        )
         chain = (
             label(self.top["chain"])
             if isinstance(self.top.get("chain"), int)
             else self._text(self.top, "chain")
         )
 
-        points = self._table("demand", demand, wanted_of_demand(curve), chain)
-        points.require("weight", position=True)
+        points = self._table("demand", demand, wanted_of_demand(curve, by_name), chain)
+        points.require("weight", position=not by_name)
         for note in self.notes:  # the problem file has no entry of its own among the inputs
             points.origin.note(note)
-        stores = self._table("facilities", facilities, wanted_of_facilities(chain), chain)
-        stores.require(position=True)
+        stores = self._table("facilities", facilities, wanted_of_facilities(chain, by_name), chain)
+        stores.require(position=not by_name)
         parameters: dict[str, Any] = {
             name: finite_number(f"[demand] {name}", demand[name])
             for name in per_point
@@ -135,6 +160,7 @@ class _ProblemFile:
             expenditure=curve,
             decay=decay,
             distance_weights=distance.get("weights", (1, 1)),
+            matrix=self._matrix(distance, points, stores),
             crs=next(filter(None, systems), None),
             **parameters,
         )
@@ -155,10 +181,25 @@ class _ProblemFile:
         keys = self._inline(facilities, "perceived_quality", ("file", *_SOURCE_KEYS))
         return read_table(self._source(inherited | keys), wanted_columns(facility_names(stores)))
 
-    def _with_polygons(self, section: dict[str, Any]) -> dict[str, Any]:
-        return section | {
+    def _matrix(self, distance: dict[str, Any], points: Columns, stores: Columns) -> Pairs | None:
+        if "matrix" not in distance:
+            return None
+        keys = {key: distance[key] for key in _MATRIX_KEYS if key in distance}
+        keys |= self._inline(distance, "matrix", ("file", *_MATRIX_KEYS))
+        chosen = self._columns("[distance]", keys, MATRIX_COLUMNS)
+        names = points.labels("name") or (), facility_names(stores)
+        return read_pairs(self._source(keys), chosen, *names)
+
+    def _with_files(self, section: dict[str, Any]) -> dict[str, Any]:
+        read: dict[str, Any] = {
             key: self._polygons(section, key) for key in ("allowed", "excluded") if key in section
         }
+        if "candidates" in section:
+            keys = self._inline(section, "candidates", _TABLE_KEYS)
+            chosen = self._columns("candidates", keys, CANDIDATE_COLUMNS.names)
+            wanted = dataclasses.replace(CANDIDATE_COLUMNS, chosen=chosen)
+            read["candidates"] = read_table(self._source(keys), wanted)
+        return section | read
 
     def _polygons(self, section: dict[str, Any], key: str) -> Polygons:
         keys = self._inline(section, key, _TABLE_KEYS)

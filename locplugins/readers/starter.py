@@ -9,6 +9,7 @@ from typing import Any
 
 from locplugins.core.errors import InputError
 from locplugins.core.files import write_atomically
+from locplugins.problems.entrant import Entrant
 from locplugins.problems.formula.parts import name_of
 from locplugins.problems.problem import Problem
 from locplugins.readers.problem_file import FORMAT, MURCIA
@@ -43,13 +44,18 @@ def write_generated(problem: Problem, folder: Path) -> None:
             "decay": name_of(market.decay),
             **market.decay_parameters,
         },
-        "[entrant]": vars(problem.entrant),
-        "[follower]": vars(problem.follower or problem.entrant),
+        "[entrant]": _choices(problem.entrant),
+        "[follower]": _choices(problem.follower or problem.entrant),
     }
     lines = []
     for title, keys in sections.items():
         lines += [title, *(f"{key} = {_toml(v)}" for key, v in keys.items() if v is not None), ""]
     _write_new(folder, files | {"problem.toml": "\n".join(lines[1:])})
+
+
+def _choices(entrant: Entrant) -> dict[str, Any]:
+    """Without the keys of a plan, which a generated market leaves at their defaults."""
+    return {k: v for k, v in vars(entrant).items() if k not in ("opening_cost", "min_separation")}
 
 
 def _write_new(folder: Path, files: Mapping[str, str | bytes]) -> None:

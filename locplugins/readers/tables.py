@@ -1,14 +1,18 @@
 """The one reader of tables, and of polygons. Its errors name the file, the row and the column."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from locplugins.core.errors import InputError
 from locplugins.core.progress import announce
 from locplugins.problems.tables import headers
+from locplugins.problems.tables.cells import Cells
 from locplugins.problems.tables.columns import Columns
 from locplugins.problems.tables.interpreting import Wanted, interpret
+from locplugins.problems.tables.pairs import MATRIX_COLUMNS, Pairs, pairs_of
 from locplugins.problems.tables.polygons import Polygons, polygons_of
+from locplugins.readers.layers import Merit
+from locplugins.readers.rows import Recognise
 from locplugins.readers.sources import Source
 
 ROW_BYTES = 25  # of a plain row of demand
@@ -27,12 +31,32 @@ def read_table(source: Source, wanted: Wanted, expected: Sequence[str] = ()) -> 
         """Nearly every layer has a position and a name, so those say nothing."""
         return len(recognise(fields).keys() - ({*headers.POSITION, "name"} - {*wanted.chosen}))
 
+    cells = _cells(source, recognise, merit, [*expected, *wanted.chosen.values()])
+    return interpret(cells, wanted, source.decimal, source.crs)
+
+
+def read_pairs(
+    source: Source, chosen: Mapping[str, str], points: Sequence[str], stores: Sequence[str]
+) -> Pairs:
+    """A matrix. The names of the demand `points` and `stores` help to tell its layout."""
+
+    def recognise(row: Sequence[Any]) -> dict[str, list[int]]:
+        return headers.candidates(row, MATRIX_COLUMNS, chosen)
+
+    def merit(fields: Sequence[str], geometry_type: str | None) -> int:
+        return len(recognise(fields))
+
+    cells = _cells(source, recognise, merit, [*stores, *points, *chosen.values()])
+    return pairs_of(cells, points, stores, chosen, source.decimal)
+
+
+def _cells(source: Source, recognise: Recognise, merit: Merit, expected: Sequence[str]) -> Cells:
     size = source.path.stat().st_size if source.path.is_file() else 0
     announce(f"reading {source.path.name}", size / ROW_BYTES)
-    cells = source.cells(recognise, merit, [*expected, *wanted.chosen.values()])
+    cells = source.cells(recognise, merit, expected)
     if not cells.size:
         raise InputError(f"{source.path} is empty: it has no features.")
-    return interpret(cells, wanted, source.decimal, source.crs)
+    return cells
 
 
 def read_polygons(source: Source, column: str | None = None) -> Polygons:

@@ -13,6 +13,7 @@ from locplugins.core.errors import InputError
 from locplugins.core.text import label, listing
 from locplugins.problems.tables.guesses import guess
 from locplugins.problems.tables.headers import DEGREES, PLANE, candidates
+from locplugins.problems.tables.numbers import BLANKS, are_blank
 from locplugins.problems.tables.origin import Origin
 
 Rule = tuple[str, Callable[[Array], Mask]]
@@ -25,6 +26,7 @@ RULES: dict[str, Rule] = {
     ),
     **dict.fromkeys(["gamma", "min_distance", "phi0", "follower_phi0", "quality"], _POSITIVE),
     **dict.fromkeys(["saturation", "rho", "rho2", "appeal"], _POSITIVE),
+    **dict.fromkeys(["opening_cost", "trips"], _NOT_NEGATIVE),
     "min_share": ("between 0 and 1", lambda v: (v >= 0) & (v <= 1)),
     "lon": (
         "in degrees, from -180 to 180 (for metres, use x, y and a crs)",
@@ -33,6 +35,24 @@ RULES: dict[str, Rule] = {
     ),
     "lat": ("in degrees, from -90 to 90 (are lon and lat swapped?)", lambda v: np.abs(v) <= 90),
 }
+# With the words that spreadsheets write in other languages.
+_YES = {
+    "1",
+    "1.0",
+    "true",
+    "t",
+    "yes",
+    "y",
+    "x",
+    "ja",
+    "wahr",
+    "sí",
+    "si",
+    "verdadero",
+    "oui",
+    "vrai",
+}
+_NO = {"0", "0.0", "false", "f", "no", "n", "nein", "falsch", "falso", "non", "faux", *BLANKS}
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +72,10 @@ class Columns:
     def has(self, names: tuple[str, ...]) -> bool:
         return all(name in self for name in names)
 
+    @property
+    def has_position(self) -> bool:
+        return self.has(PLANE) or self.has(DEGREES)
+
     def changed(self, without: Collection[str] = (), **columns: Any) -> Columns:
         """A copy that lacks some columns, and has others that are not the source's."""
         data = {name: column for name, column in self.data.items() if name not in without}
@@ -67,7 +91,7 @@ class Columns:
         """Name at once all that is missing, with a mapping to paste."""
         missing = [name for name in names if name not in self]
         wanted = [f"a column {name!r}" for name in missing]
-        if position and not (self.has(PLANE) or self.has(DEGREES)):
+        if position and not self.has_position:
             pair = PLANE if self.data.keys() & PLANE else DEGREES
             missing = [*(name for name in pair if name not in self), *missing]
             wanted.insert(0, "the columns x and y, or lon and lat")
@@ -101,6 +125,26 @@ class Columns:
         return checked(
             name, np.broadcast_to(given, self.size), lambda row: self.origin.locate(row, name)
         )
+
+    def numbers_or(self, name: str, default: float = np.nan) -> Array:
+        """A column that may have blanks, or be absent. `default` stands in for them."""
+        found = np.full(self.size, default, float)
+        if name in self:
+            rows = np.flatnonzero(~are_blank(self.data[name]))
+            found[rows] = checked(
+                name, self.data[name][rows], lambda at: self.origin.locate(rows[at], name)
+            )
+        return found
+
+    def switches(self, name: str) -> Mask:
+        """A column of yes and no. A blank is no, and so is every row if the column is absent."""
+        words = [word.casefold() for word in self.labels(name) or ("",) * self.size]
+        for row, word in enumerate(words):
+            if word not in _YES and word not in _NO:
+                raise InputError(
+                    f"{self.origin.locate(row, name)}: is {word!r}, and must be yes, no or blank."
+                )
+        return np.array([word in _YES for word in words], bool)
 
     def labels(self, name: str) -> tuple[str, ...] | None:
         return tuple(map(label, self.data[name].tolist())) if name in self else None

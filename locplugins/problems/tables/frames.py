@@ -45,12 +45,18 @@ def as_table(
     return dataclasses.replace(found, data=others | found.data)
 
 
-def frame_cells(origin: Origin, table: Any) -> ByColumn:
-    """The columns, then those levels of a pandas index that say more than the row's number."""
+def frame_cells(origin: Origin, table: Any, index_first: bool = False) -> ByColumn:
+    """The columns, then those levels of a pandas index that say more than the row's number.
+
+    With `index_first`, the index stands in front, as in a file, whatever it says.
+    """
     if hasattr(table, "iloc"):
         pairs = [(name, table.iloc[:, at]) for at, name in enumerate(table.columns)]
         taken = set(table.columns)
-        pairs += [(name, level) for name, level in _levels(table) if name not in taken]
+        levels = [(name, level) for name, level in _levels(table) if name not in taken]
+        if index_first and table.index.names == [None]:
+            levels = [(INDEX, table.index)]
+        pairs = levels + pairs if index_first else pairs + levels
     else:
         pairs = [(name, table[name]) for name in getattr(table, "columns", table)]
     # A GeoDataFrame's active geometry is its layer's, and any other is a column like the rest.

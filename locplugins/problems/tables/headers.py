@@ -23,6 +23,17 @@ SYNONYMS = {
     "quality": ("attractiveness",),
     "chain": ("brand", "banner", "retailer", "operator", "company"),
     "name": ("store", "store_name", "site", "town", "place", "city", "municipality", "label"),
+    # As ArcGIS, QGIS, r5, OSRM's clients and openrouteservice head them. Names come before ids.
+    "origin": (
+        *("originname", "origin_name", "from_name", "from", "from_id", "fromid", "origin_id"),
+        *("origins", "source", "src", "source_id", "inputid", "originoid", "originid"),
+    ),
+    "destination": (
+        *("destinationname", "destination_name", "to_name", "to", "to_id", "toid"),
+        *("destination_id", "destinations", "dest", "dst", "dest_id", "target", "target_id"),
+        *("targetid", "destinationoid", "destinationid"),
+    ),
+    "trips": ("flow", "flows", "count", "visits", "customers"),
 }
 DBF_LENGTH = 10  # a shapefile cuts its headers to this, and they stay cut when it is exported
 MISSPELT = 0.82  # difflib's ratio: above "distance" for "min_distance", below "gama" for "gamma"

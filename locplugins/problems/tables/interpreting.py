@@ -15,7 +15,7 @@ from locplugins.problems.tables.angles import is_angle
 from locplugins.problems.tables.cells import Cells
 from locplugins.problems.tables.columns import Columns
 from locplugins.problems.tables.headers import COORDINATES, DEGREES, PLANE, POSITION
-from locplugins.problems.tables.numbers import parse_columns
+from locplugins.problems.tables.numbers import parse_with_blanks
 
 # Unused columns are kept for messages and for matching rows, but must not slow a large table.
 UNUSED_CELLS = 100_000
@@ -30,6 +30,7 @@ class Wanted:
     chosen: Mapping[str, str] = field(default_factory=dict)  # our name: a header that must exist
     fallback: Mapping[str, str] = field(default_factory=dict)  # for names that match no header
     harmless: Collection[str] = ("name",)  # of several matching headers, the first will do
+    blank: Collection[str] = ()  # numbers that may be missing, and are then NaN
     whole: bool = False  # keep every row of the unused columns
 
 
@@ -39,6 +40,7 @@ def interpret(
     """The wanted columns that the table has. `crs` stands in for a system that it lacks."""
     origin = cells.origin
     origin.all_headers = tuple(word for cell in cells.header if (word := label(cell)))
+    origin.decimal, origin.delimiter = decimal, cells.delimiter
     where, axes = _find_columns(cells, wanted)
     origin.headers = {name: label(cells.header[at]) for name, at in where.items()}
     shapes, declared = _shapes(cells, wanted, where)
@@ -113,8 +115,13 @@ def _read_columns(
     spelt = [name for name in figures if not cells.is_numeric(where[name])]
     block = cells.block([where[name] for name in (*spelt, *texts)])
     data: dict[str, np.ndarray] = {
-        **parse_columns(
-            spelt, block[:, : len(spelt)], decimal, cells.delimiter, cells.origin.locate
+        **parse_with_blanks(
+            spelt,
+            block[:, : len(spelt)],
+            wanted.blank,
+            decimal,
+            cells.delimiter,
+            cells.origin.locate,
         ),
         **{name: block[:, at].copy() for at, name in enumerate(texts, len(spelt))},
     }

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from contextlib import suppress
 from decimal import Decimal
 from typing import Any
@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from locplugins.core.arrays import Array
+from locplugins.core.arrays import Array, Mask
 from locplugins.core.errors import InputError
 from locplugins.core.text import label
 from locplugins.problems.tables.angles import in_decimal_degrees
@@ -31,6 +31,44 @@ _BARE = re.compile(r"[0-9.eE+-]*")
 _NUMBERS = (float, int, np.integer, np.floating, Decimal)
 _OTHER = {".": ",", ",": "."}
 _SMALL = ("lon", "lat", "min_share")  # too small to have thousands
+
+# How R, pandas, databases and ArcGIS write a value that is missing, and one without end.
+BLANKS = frozenset(
+    spelling
+    for word in ("", " ", "na", "n/a", "NaN", "null", "<null>", "<NA>", "none")
+    for spelling in (word, word.lower(), word.upper(), word.title())
+)
+_STAND_INS = dict.fromkeys(BLANKS, np.nan) | dict.fromkeys(["inf", "Inf", "Infinity"], np.inf)
+
+
+def are_blank(column: np.ndarray) -> Mask:
+    return np.array([label(cell) in BLANKS for cell in column.tolist()], bool)
+
+
+def parse_with_blanks(
+    names: Sequence[str],
+    table: Cells,
+    blank: Collection[str],
+    decimal: str | None,
+    delimiter: str,
+    locate: Locate,
+) -> dict[str, Array]:
+    """As `parse_columns`, but the columns named in `blank` have NaN where a value is missing."""
+    gaps = {}
+    for name, column in zip(names, table.T, strict=True):
+        if name in blank:
+            words = column.tolist()
+            if set(map(type, words)) != {str}:
+                words = [label(cell) for cell in words]
+            rows = np.flatnonzero(
+                np.fromiter(map(_STAND_INS.__contains__, words), bool, len(words))
+            )
+            gaps[name] = rows, [_STAND_INS[words[row]] for row in rows.tolist()]
+            column[rows] = "0"
+    parsed = parse_columns(names, table, decimal, delimiter, locate)
+    for name, (rows, values) in gaps.items():
+        parsed[name][rows] = values
+    return parsed
 
 
 def parse_columns(

@@ -25,6 +25,8 @@ class Origin:
     all_headers: tuple[str, ...] = ()
     geometry: str | None = None  # "points" or "polygons", if shapes gave the positions
     system: str | None = None  # the name of the coordinate system that it was read in
+    decimal: str | None = None  # as the user named it
+    delimiter: str = ""
     notes: tuple[str, ...] = ()
     told: set[str] = field(default_factory=set)  # shared by copies
 

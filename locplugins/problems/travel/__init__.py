@@ -1,0 +1,1 @@
+"""Distances that are not straight lines: from a matrix, or along roads."""
