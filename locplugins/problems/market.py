@@ -21,6 +21,7 @@ from locplugins.core.options import (
 from locplugins.core.text import label, listing
 from locplugins.problems.appeal import Appeal
 from locplugins.problems.chains import ownership
+from locplugins.problems.features import Features
 from locplugins.problems.formula import decay as decays
 from locplugins.problems.formula import expenditure as curves
 from locplugins.problems.formula.parts import (
@@ -59,7 +60,8 @@ class Market:
 
     A facility of quality a at distance d attracts with appeal·a^quality_exponent / g(d), and each
     point splits its demand in proportion to attraction (Huff's rule). `appeal` maps chains to
-    factors, by default 1; a column `appeal` of the facilities wins.
+    factors, by default 1; a column `appeal` of the facilities wins. `features` lets further columns
+    count, as in `{"parking": {"exponent": 0.3, "new": 120}}`; see `Features`.
 
     `demand` has x, y (or lon, lat, or a geometry) and weight; `facilities` has a position and
     optionally quality, chain and name. Each is a DataFrame, a GeoDataFrame, a mapping of columns,
@@ -83,6 +85,7 @@ class Market:
         perceived_quality: Any = None,
         quality_exponent: float = 1.0,
         appeal: Mapping[str, float] | None = None,
+        features: Mapping[str, Mapping[str, float]] | None = None,
         expenditure: str | Part = "fixed",
         decay: str | Part = "power",
         distance_weights: Any = (1.0, 1.0),
@@ -126,6 +129,7 @@ class Market:
         self.owned, doubts = ownership(self.facilities, self.chain, newcomer)
         self.quality_exponent = positive_number("quality_exponent", quality_exponent, or_zero=True)
         self.appeal = Appeal(appeal, self.facilities, self.chain, self.owned)
+        self.features = Features(features, self.facilities)
         self.facility_strength = self.strength(self.facility_quality)
         doubts += self.appeal.notes(0)
         savings = self.facilities.numbers_or("saving")
@@ -183,6 +187,7 @@ class Market:
             "perceived_quality": self.perceived,
             "quality_exponent": self.quality_exponent,
             "appeal": self.appeal.by_chain,
+            "features": self.features.given,
             "expenditure": self.expenditure,
             "decay": self.decay,
             "distance_weights": self.distance_weights,
@@ -192,10 +197,15 @@ class Market:
             arguments[self.travel.role] = self.travel
         return Market(**(arguments | parameters | changes))
 
+    @property
+    def facility_factors(self) -> Array:
+        """What each existing store's appeal and features multiply its attraction by."""
+        return self.appeal.of_stores * self.features.factors
+
     def strength(self, quality: Array) -> Array:
-        """appeal·quality^η of the existing stores, which are the last axis."""
+        """appeal·features·quality^η of the existing stores, which are the last axis."""
         with np.errstate(over="ignore"):
-            found = self.appeal.of_stores * raised(quality, self.quality_exponent)
+            found = self.facility_factors * raised(quality, self.quality_exponent)
         if not (found < 1e150).all():
             raise InputError(f"Quality to the power {self.quality_exponent:g} overflows.")
         return found

@@ -51,7 +51,7 @@ _TOP_KEYS = (
 _SOURCE_KEYS = ("decimal", "encoding", "sheet", "layer")
 _TABLE_KEYS = ("file", "columns", "crs", *_SOURCE_KEYS)
 _MATRIX_KEYS = ("columns", *_SOURCE_KEYS)
-_ATTRACTION_KEYS = ("quality_exponent", "appeal")
+_ATTRACTION_KEYS = ("quality_exponent", "appeal", "features")
 _FOLLOWER_KEYS = (
     *("region", "allowed", "excluded", "quality", "income", "quality_cost"),
     *("candidates", "opening_cost"),

@@ -39,7 +39,7 @@ def fingerprint(problem: Problem) -> str:
     # Only if there are any, so that stored checkpoints of other problems keep their digest.
     if any(foreign := [foreign_systems(market, entrant) for entrant in entrants]):
         parts.append(foreign)
-    appeals = np.append(market.appeal.of_stores, market.appeal.of_new_store(0))
+    appeals = np.append(market.facility_factors, market.appeal.of_new_store(0))
     if market.quality_exponent != 1 or (appeals != 1).any():
         parts.append([market.quality_exponent, appeals])
 

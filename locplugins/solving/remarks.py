@@ -7,6 +7,7 @@ import numpy as np
 from locplugins.core.arrays import Array
 from locplugins.core.text import figure, span
 from locplugins.geometry.systems import system_name
+from locplugins.problems.market import Market
 from locplugins.problems.problem import Problem
 from locplugins.problems.region import Region
 from locplugins.problems.tables.origin import Origin
@@ -20,17 +21,11 @@ ROUNDING = 1e-9  # a site that was printed and typed in again may be this far ov
 def inputs(problem: Problem) -> tuple[Input, ...]:
     """Every table and layer that the problem was made from."""
     market = problem.market
-    demand, stores = market.demand, market.facilities
     entrants = [problem.entrant, problem.follower or problem.entrant][: len(problem.sides)]
     scales = [note for entrant in entrants for note in entrant.quality_notes(market)]
     if len(entrants) > 1:
         scales += market.appeal.notes(1)
-    found = [
-        described("demand", demand.origin, demand.size, market.notes["demand"]),
-        described("facilities", stores.origin, stores.size, [*market.notes["facilities"], *scales]),
-    ]
-    if market.perceived is not None:
-        found.append(described("perceived_quality", market.perceived.origin, demand.size))
+    found = market_inputs(market, scales)
     ours = {}
     for prefix, entrant in zip(("", "follower."), entrants, strict=False):
         for fence in Region(market, entrant).fences:
@@ -42,6 +37,19 @@ def inputs(problem: Problem) -> tuple[Input, ...]:
                 continue
             found.append(described(prefix + fence.key, origin, entry.rows, fence.notes))
     return tuple(found)
+
+
+def market_inputs(market: Market, store_notes: Iterable[str] = ()) -> list[Input]:
+    """The tables that the market alone was made from."""
+    demand, stores = market.demand, market.facilities
+    notes = [*market.notes["facilities"], *store_notes]
+    found = [
+        described("demand", demand.origin, demand.size, market.notes["demand"]),
+        described("facilities", stores.origin, stores.size, notes),
+    ]
+    if market.perceived is not None:
+        found.append(described("perceived_quality", market.perceived.origin, demand.size))
+    return found
 
 
 def described(role: str, origin: Origin, rows: int, notes: Iterable[str] = ()) -> Input:
