@@ -46,6 +46,7 @@ from locplugins.problems.tables.interpreting import Wanted
 from locplugins.problems.tables.origin import Origin
 from locplugins.problems.travel.base import Travel
 from locplugins.problems.travel.matrix import Matrix
+from locplugins.problems.travel.roads import Roads
 
 MOST_PAIRS = 2_000_000_000  # of a demand point and an existing facility
 POINT_PARAMETERS = (
@@ -71,6 +72,11 @@ class Market:
     none. Other keywords are the decay's parameters and per-point parameters, for which a column
     of `demand` wins.
 
+    d is a straight line, unless there is a `matrix` or `roads`. A matrix is a DataFrame with the
+    columns origin, destination and distance, or with a row for each demand point and a column for
+    each store and candidate. It is matched by name, so the tables need no positions. `roads` is
+    the path of an OpenStreetMap extract, and d is then minutes by car at these `speeds`.
+
     >>> Market([[0, 0, 5], [4, 3, 2]], [[1, 1, 3]], expenditure="exponential", rho=0.3)
     Market(2 demand points, 1 facilities of which 0 ours, exponential expenditure)
     """
@@ -90,6 +96,8 @@ class Market:
         decay: str | Part = "power",
         distance_weights: Any = (1.0, 1.0),
         matrix: Any = None,
+        roads: Any = None,
+        speeds: Mapping[str, float] | None = None,
         crs: str | None = None,
         **parameters: Any,
     ) -> None:
@@ -104,6 +112,7 @@ class Market:
             positive_number("The distance weight b1", x_weight),
             positive_number("The distance weight b2", y_weight),
         )
+        _check_one_way_to_travel(matrix, roads, speeds, self.distance_weights)
         tables = self._tables(demand, facilities, by_name=matrix is not None)
         is_located = all(table.has_position for table in tables)
         self.geography = geography = (
@@ -135,7 +144,12 @@ class Market:
         savings = self.facilities.numbers_or("saving")
         self.facility_saving = np.where(self.owned, savings, np.nan)
         doubts += self._unused_savings(savings)
-        self.travel = self._travel(matrix)
+        self.speeds = None if speeds is None else dict(speeds)
+        self.travel: Travel | None = None
+        if matrix is not None:
+            self.travel = Matrix.of(matrix, self.demand, self.demand_places, self.facility_places)
+        elif roads is not None:
+            self.travel = Roads.of(roads, self.speeds, self.demand_places, self.projection)
         # Unlike those of reading, these depend on the arguments, and `replace` makes them anew.
         self.notes = {"demand": geography.notes, "facilities": (*doubts, *self._unused_quality())}
         for role, table in (("demand", self.demand), ("facilities", self.facilities)):
@@ -193,8 +207,10 @@ class Market:
             "distance_weights": self.distance_weights,
             "crs": self.crs,
         }
-        if self.travel is not None and not changes.keys() & {"matrix", "roads"}:
+        if self.travel is not None and changes.get("matrix", changes.get("roads")) is None:
             arguments[self.travel.role] = self.travel
+        if (arguments | changes).get("roads") is not None:
+            arguments["speeds"] = self.speeds
         return Market(**(arguments | parameters | changes))
 
     @property
@@ -237,8 +253,9 @@ class Market:
             assert places.positions is not None
             return self.distances(places.positions[:, None], self.positions[points])
         found = self.travel.to(places)[:, points]
-        if "min_distance" not in self.columns and not self.decay_takes_zero and not found.all():
-            self._refuse_zero(places, points, found)
+        is_unfloored = isinstance(self.travel, Matrix) and "min_distance" not in self.columns
+        if is_unfloored and not self.decay_takes_zero and not found.all():
+            raise self._zero_distance(self.travel.origin, places, points, found)
         return found
 
     def check_travel(self, *sites: Places) -> None:
@@ -251,7 +268,9 @@ class Market:
 
     def junctions(self, box: Array, land: Any) -> Places:
         """Where roads meet or end, within a box of the plane and on its `land`, if any."""
-        raise InputError("A matrix reaches only the places that it names. Give candidates.")
+        if not isinstance(self.travel, Roads):
+            raise InputError("A matrix reaches only the places that it names. Give candidates.")
+        return self.travel.junctions(box, land)
 
     @cached_property
     def decay_takes_zero(self) -> bool:
@@ -261,24 +280,17 @@ class Market:
         with own_settings():
             return bool(0 < self.decay(jnp.zeros(1), **self.decay_parameters).sum() < np.inf)
 
-    def _refuse_zero(self, places: Places, points: Any, distances: Array) -> None:
-        assert self.travel is not None
+    def _zero_distance(
+        self, matrix: Origin, places: Places, points: Any, distances: Array
+    ) -> InputError:
         place, column = np.unravel_index(distances.argmin(), distances.shape)
         point = np.arange(len(self.weight))[points][column]
-        if self.travel.role == "matrix":
-            raise InputError(
-                f"In {self.travel.origin.source}, the distance from "
-                f"{self.demand_places.called(point)} to {places.called(int(place))} is 0, where "
-                f"the {name_of(self.decay)} decay has no value. Set min_distance under [demand] to "
-                "the least distance that should count, in the matrix's unit."
-            )
-
-    def _travel(self, matrix: Any) -> Travel | None:
-        if matrix is None:
-            return None
-        if self.distance_weights != (1, 1):
-            raise InputError("The distance weights are for straight lines, and not for a matrix.")
-        return Matrix.of(matrix, self.demand, self.demand_places, self.facility_places)
+        return InputError(
+            f"In {matrix.source}, the distance from {self.demand_places.called(point)} to "
+            f"{places.called(int(place))} is 0, where the {name_of(self.decay)} decay has no "
+            "value. Set min_distance, under [demand], to the least distance that should count, in "
+            "the matrix's unit."
+        )
 
     def _unused_savings(self, savings: Array) -> Iterator[str]:
         if len(rows := np.flatnonzero(~np.isnan(savings) & ~self.owned)):
@@ -347,6 +359,17 @@ class Market:
                 f"Its figures in {listing(map(repr, headers), 5)} are not used. To use some, add "
                 f"{stores.mapping({'quality': headers[0]})}"
             )
+
+
+def _check_one_way_to_travel(matrix: Any, roads: Any, speeds: Any, weights: Any) -> None:
+    if matrix is not None and roads is not None:
+        raise InputError("Give either matrix or roads, not both.")
+    if speeds is not None and roads is None:
+        raise InputError("speeds are those on roads, and no roads are given.")
+    if not isinstance(speeds, Mapping | None):
+        raise InputError(f"speeds must look like {{ residential = 25 }}, in km/h, not {speeds!r}.")
+    if weights != (1, 1) and (matrix is not None or roads is not None):
+        raise InputError("The distance weights stretch straight lines, and not a matrix or roads.")
 
 
 def point_parameters(expenditure: Part) -> list[str]:

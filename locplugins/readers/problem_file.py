@@ -127,10 +127,10 @@ class ProblemFile:
             "facilities", [*_TABLE_KEYS, "perceived_quality", *_ATTRACTION_KEYS]
         )
         by_name = "matrix" in self._section("distance")
-        matrix_keys = ("matrix", *(_MATRIX_KEYS if by_name else ()))
-        distance = self._section(
-            "distance", ["weights", "decay", *matrix_keys, *parameters_of(decay)]
-        )
+        travel = ("matrix", "roads", "speeds", *(_MATRIX_KEYS if by_name else ()))
+        if "access" in self._section("distance") and "access" not in parameters_of(decay):
+            raise InputError(f"{self.path}: access is a speed. Write speeds = {{ access = … }}.")
+        distance = self._section("distance", ["weights", "decay", *travel, *parameters_of(decay)])
         chain = (
             label(self.top["chain"])
             if isinstance(self.top.get("chain"), int)
@@ -161,6 +161,8 @@ class ProblemFile:
             decay=decay,
             distance_weights=distance.get("weights", (1, 1)),
             matrix=self._matrix(distance, points, stores),
+            roads=self._roads(distance),
+            speeds=distance.get("speeds"),
             crs=next(filter(None, systems), None),
             **parameters,
         )
@@ -189,6 +191,11 @@ class ProblemFile:
         chosen = self._columns("[distance]", keys, MATRIX_COLUMNS)
         names = points.labels("name") or (), facility_names(stores)
         return read_pairs(self._source(keys), chosen, *names)
+
+    def _roads(self, distance: dict[str, Any]) -> Path | None:
+        if "roads" not in distance:
+            return None
+        return self._source(self._inline(distance, "roads", ["file"])).path
 
     def _with_files(self, section: dict[str, Any]) -> dict[str, Any]:
         read: dict[str, Any] = {

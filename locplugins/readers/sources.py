@@ -14,7 +14,7 @@ from locplugins.problems.tables.cells import Cells
 from locplugins.problems.tables.geometries import is_shape, layer_system
 from locplugins.problems.tables.origin import Origin
 from locplugins.readers import datasets, layers
-from locplugins.readers.delimited import MOST_ROWS, read_delimited, too_long
+from locplugins.readers.delimited import MOST_PAIRS, MOST_ROWS, read_delimited, too_long
 from locplugins.readers.geojson import read_geojson
 from locplugins.readers.rows import Recognise, table_in
 from locplugins.readers.workbooks import read_workbook
@@ -38,8 +38,17 @@ class Source:
     layer: str | None = None
     crs: str | None = None
 
-    def cells(self, recognise: Recognise, merit: layers.Merit, expected: Sequence[str]) -> Cells:
-        """Words that are `expected` in the file help to tell its code page."""
+    def cells(
+        self,
+        recognise: Recognise,
+        merit: layers.Merit,
+        expected: Sequence[str],
+        is_matrix: bool = False,
+    ) -> Cells:
+        """Words that are `expected` in the file help to tell its code page.
+
+        A matrix may have far more rows than another table.
+        """
         path = self.path
         if path.suffix.lower() in datasets.SIDECARS and path.is_file():
             path = datasets.beside(path, ".shp") or path
@@ -57,23 +66,35 @@ class Source:
             return layers.read_layer(found, origin, merit, part, self.encoding, expected)
         if data.startswith((_ZIP, _XLS)):
             return read_workbook(data, origin, recognise, part)
-        return self._text(data, origin, recognise, expected)
+        return self._text(data, origin, recognise, expected, is_matrix)
 
     def _text(
-        self, data: bytes, origin: Origin, recognise: Recognise, expected: Sequence[str]
+        self,
+        data: bytes,
+        origin: Origin,
+        recognise: Recognise,
+        expected: Sequence[str],
+        is_matrix: bool,
     ) -> Cells:
-        if data.count(b"\n") > 2 * MOST_ROWS and not data.lstrip().startswith(b"{"):
-            raise too_long(origin)
+        most = MOST_PAIRS if is_matrix else MOST_ROWS
+        if data.count(b"\n") > 2 * most and not data.lstrip().startswith(b"{"):
+            raise too_long(origin, most)
         text = decode(data, self.path, self.encoding, expected, origin.note)
         text = text.lstrip("\ufeff").rstrip("\x1a")
         if "\0" in text or re.match(r"\s*<(\?xml|kml|!doctype|html)", text, re.IGNORECASE):
             raise InputError(f"{origin.source} is not a table. Save it as {_FORMATS}.")
         if _JSON.match(text):
+            if is_matrix and '"FeatureCollection"' not in text:
+                raise InputError(
+                    f"{origin.source} is JSON, such as a routing server's answer, which lacks the "
+                    "places' names. Save its table as CSV, with the demand points' names in the "
+                    "first column and the stores' in the header."
+                )
             return read_geojson(text, origin)
         if is_shape(text):  # a .wkt file: a shape on each line, and no header
             rows = [["geometry"], *([line] for line in text.splitlines())]
             return table_in(rows, range(len(rows)), origin, recognise, "")
-        cells = read_delimited(text, origin, recognise)
+        cells = read_delimited(text, origin, recognise, is_matrix)
         # GDAL writes a CSV's system beside it. One beside a shapefile of that name is not ours.
         prj = self.path.with_suffix(".prj")
         if prj != self.path and prj.is_file() and datasets.beside(self.path, ".shp") is None:

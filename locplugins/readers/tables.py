@@ -46,14 +46,20 @@ def read_pairs(
     def merit(fields: Sequence[str], geometry_type: str | None) -> int:
         return len(recognise(fields))
 
-    cells = _cells(source, recognise, merit, [*stores, *points, *chosen.values()])
+    cells = _cells(source, recognise, merit, [*stores, *points, *chosen.values()], is_matrix=True)
     return pairs_of(cells, points, stores, chosen, source.decimal)
 
 
-def _cells(source: Source, recognise: Recognise, merit: Merit, expected: Sequence[str]) -> Cells:
+def _cells(
+    source: Source,
+    recognise: Recognise,
+    merit: Merit,
+    expected: Sequence[str],
+    is_matrix: bool = False,
+) -> Cells:
     size = source.path.stat().st_size if source.path.is_file() else 0
     announce(f"reading {source.path.name}", size / ROW_BYTES)
-    cells = source.cells(recognise, merit, expected)
+    cells = source.cells(recognise, merit, expected, is_matrix)
     if not cells.size:
         raise InputError(f"{source.path} is empty: it has no features.")
     return cells

@@ -238,7 +238,7 @@ def _wide(
         header[at]
         for at in range(len(header))
         if at != labels
-        and header[at]
+        and header[at] not in ("", INDEX)
         and (loosely(header[at]) in anyone or _holds_figures(cells, at))
     ]
     rows = [label(cell) for cell in cells.column(labels).tolist()]

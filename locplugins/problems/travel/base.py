@@ -38,8 +38,7 @@ class Travel(ABC):
         `takes_zero` says whether the decay has a value at distance 0.
         """
 
-    @abstractmethod
-    def check(self, places: Sequence[Places]) -> None:
+    def check(self, places: Sequence[Places]) -> None:  # noqa: B027
         """Refuse what only shows once all of a problem's places are known."""
 
     @abstractmethod

@@ -219,7 +219,8 @@ class Matrix(Travel):
         if "" in places.names:
             cell = places.origin.locate(places.names.index(""), "name")
             raise InputError(f"{cell}: is missing, but {self.origin.source} is matched by name.")
-        found = find_names(places.names, self._destinations)
+        # With the stores' names, so that no candidate loosely matches what is a store's.
+        found = find_names([*places.names, *self.stores.names], self._destinations)[: len(places)]
         if len(absent := np.flatnonzero(found == ABSENT)):
             cure = ""
             if "name" not in places.origin.headers:

@@ -1,0 +1,1 @@
+"""Driving times on the roads of an OpenStreetMap extract."""
