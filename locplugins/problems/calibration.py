@@ -12,6 +12,11 @@ from locplugins.problems.market import Market
 from locplugins.problems.parameters import TOP
 
 
+def is_calibrated(market: Market) -> bool:
+    """Whether demand depends on the least utility that a point can have."""
+    return market.expenditure is not expenditure.fixed and "max_weight" not in market.columns
+
+
 def calibrate(
     market: Market, curve: Part, low: Array, high: Array
 ) -> tuple[Array, Array, dict[str, Array]]:

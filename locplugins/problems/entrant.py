@@ -5,6 +5,7 @@ from __future__ import annotations
 import numbers
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -25,8 +26,11 @@ from locplugins.problems.formula.parts import REQUIRED, Part, find_part, paramet
 from locplugins.problems.formula.precision import own_settings
 from locplugins.problems.formula.term import applied, crowding_cost, square_crowding_cost
 from locplugins.problems.market import Market
-from locplugins.problems.tables.frames import is_frame
+from locplugins.problems.places import CANDIDATE_COLUMNS
+from locplugins.problems.tables.columns import Columns
+from locplugins.problems.tables.frames import as_table, is_frame
 from locplugins.problems.tables.guesses import amounts
+from locplugins.problems.tables.origin import Origin
 from locplugins.problems.tables.polygons import as_polygons
 
 # No store is this many times better or worse than all others: m² beside thousands of m², say.
@@ -80,6 +84,8 @@ class Entrant:
             object.__setattr__(self, key, positive_number(key, getattr(self, key), or_zero=True))
         if self.count is not None:
             object.__setattr__(self, "count", _count_range(self.count))
+        if self.candidates is not None:
+            object.__setattr__(self, "candidates", _candidates_table(self.candidates))
         if self.region is not None:
             region = finite_numbers("region", self.region, ("west", "south", "east", "north"))
             west, south, east, north = region
@@ -135,8 +141,8 @@ class Entrant:
                 f"beside a new store of {ours}. Add a column quality in the same units."
             )
 
-    def quality_cost_part(self, market: Market) -> tuple[Part | None, dict[str, float]]:
-        """The cost function and its parameters, checked over the range of qualities."""
+    def quality_cost_part(self, ends: tuple[float, float]) -> tuple[Part | None, dict[str, float]]:
+        """The cost function and its parameters, checked over this range of qualities."""
         if self.quality_cost is None:
             return None, {}
         if not callable(self.quality_cost) and not isinstance(self.quality_cost, Mapping):
@@ -162,7 +168,7 @@ class Entrant:
             positive_number("quality_cost scale", parameters["scale"])
         if part is costs.linear:
             positive_number("quality_cost per_unit", parameters["per_unit"], or_zero=True)
-        qualities = np.linspace(*self.quality_range(market), 33)
+        qualities = np.linspace(*ends, 33)
         part = freeze(part)
         with own_settings():
             usable = np.abs(np.asarray(applied(part, qualities, parameters))) < 1e150
@@ -188,6 +194,16 @@ class Entrant:
         if (phi0 == 2).all():
             return square_crowding_cost, {"weight": market.weight, "phi1": phi1}
         return crowding_cost, {"weight": market.weight, "phi0": phi0, "phi1": phi1}
+
+
+def _candidates_table(candidates: Any) -> Columns:
+    if isinstance(candidates, str | Path):
+        raise InputError(
+            "In Python, candidates is a table, such as pandas.read_csv gives. Only a problem file "
+            "names a file."
+        )
+    origin = Origin("the candidates table")
+    return as_table(origin, candidates, CANDIDATE_COLUMNS, ("x", "y", "quality"))
 
 
 def _count_range(count: Any) -> tuple[int, int]:

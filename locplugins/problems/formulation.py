@@ -1,19 +1,27 @@
-"""A location problem as optimisation frameworks see it: a box, and perhaps one inequality."""
+"""A location problem as optimisation frameworks see it: a box, integers and constraints."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from locplugins.core.arrays import Array
+from locplugins.core.arrays import Array, Mask
+from locplugins.core.errors import InputError
 from locplugins.core.objective import Objective
 from locplugins.core.options import reject_unknown
 from locplugins.problems.problem import Problem, as_sites
 
+NUDGE = 1e-7  # of each variable's range, for the differences of a repair
+
+
+def formulate(problem: Problem, constraints: str) -> "Formulation":
+    is_one_site = problem.plots is None and not problem.several
+    return (SiteFormulation if is_one_site else Formulation)(problem, constraints)
+
 
 @dataclass(frozen=True)
 class Formulation:
-    """With "inequality", the last column is the depth in a forbidden area. With "repair" there is
-    no such column, and a point is worth what the nearest feasible site is.
+    """With "inequality", the fitness is the objective's own, whose last columns are constraints.
+    With "repair" there are none, and a point is worth what its repair is.
     """
 
     problem: Problem
@@ -25,6 +33,82 @@ class Formulation:
     @property
     def objective(self) -> Objective:
         return self.problem.objective
+
+    @property
+    def integer(self) -> Mask:
+        """Which variables are whole numbers. They come last."""
+        return np.broadcast_to(self.objective.integer, self.objective.dimension)
+
+    @property
+    def is_native(self) -> bool:
+        """Whether our algorithms search the objective itself, and not a black box."""
+        return not self.integer.any()
+
+    @property
+    def n_equalities(self) -> int:
+        return self.objective.n_equalities if self.constraints == "inequality" else 0
+
+    @property
+    def n_inequalities(self) -> int:
+        return self.objective.n_inequalities if self.constraints == "inequality" else 0
+
+    @property
+    def width(self) -> int:
+        return self.objective.n_objectives + self.n_equalities + self.n_inequalities
+
+    def fitness(self, points: Array) -> Array:
+        return self.objective.values(self._scored(points))[:, : self.width]
+
+    def derivatives(self, points: Array) -> tuple[Array, Array]:
+        """The fitness and its Jacobians."""
+        scored, objective = self._scored(points), self.objective
+        values, jacobian = (part[:, : self.width] for part in objective.derivatives(scored, 1))
+        if self.constraints == "inequality":
+            return values, jacobian
+        nudges = NUDGE * np.maximum(objective.upper - objective.lower, 1e-300)
+        return values, self._through_repair(self._rows(points), scored, jacobian, nudges)
+
+    def outward(self, points: Array, values: Array) -> Array:
+        """Rows of our objective as rows of this fitness."""
+        return values[:, : self.width]
+
+    def inward(self, points: Array, fitness: Array) -> tuple[Array, Array]:
+        """Those evaluated points that our algorithms can use, with the rows of our objective."""
+        if self.constraints == "inequality" or not len(points):
+            return points, fitness.reshape(len(points), self.objective.width)
+        scored = self._scored(points)
+        return scored, self.objective.values(scored)
+
+    def _rows(self, points: Array) -> Array:
+        """With the integers rounded, since pymoo's stock operators give any number."""
+        rows, size = np.atleast_2d(np.asarray(points, float)), self.objective.dimension
+        if rows.shape[1:] != (size,) or not np.isfinite(rows).all():
+            raise InputError(f"A point of this problem is {size} finite numbers.")
+        return np.where(self.integer, np.rint(rows), rows)
+
+    def _scored(self, points: Array) -> Array:
+        rows = self._rows(points)
+        return rows if self.constraints == "inequality" else self.objective.repair(rows)
+
+    def _through_repair(
+        self, points: Array, repaired: Array, jacobian: Array, nudges: Array
+    ) -> Array:
+        """The repair is plain geometry, so differences of it cost no evaluation."""
+        moved, size = (repaired != points).any(axis=1), len(nudges)
+        if not moved.any():
+            return jacobian
+        ahead, behind = (
+            self.objective.repair((points[moved, None] + sign * np.diag(nudges)).reshape(-1, size))
+            for sign in (1, -1)
+        )
+        slopes = (ahead - behind).reshape(-1, size, size).transpose(0, 2, 1) / (2 * nudges)
+        chained = jacobian.copy()
+        chained[moved] = jacobian[moved] @ slopes
+        return chained
+
+
+class SiteFormulation(Formulation):
+    """One site in the plane. Its one inequality is the depth in a forbidden area."""
 
     @property
     def n_inequalities(self) -> int:
@@ -45,18 +129,8 @@ class Formulation:
             return self.outward(sites, values), np.concatenate([jacobian, slope[:, None]], axis=1)
         repaired = objective.repair(sites)
         values, jacobian = objective.derivatives(repaired, 1)
-        moved = (repaired != sites).any(axis=1)
-        if moved.any():
-            # The repair is plain geometry, so differences of it cost no evaluation.
-            nudge = 1e-4 * self.problem.min_distance.min()
-            ahead, behind = (
-                objective.repair((sites[moved, None] + sign * nudge * np.eye(3)).reshape(-1, 3))
-                for sign in (1, -1)
-            )
-            jacobian[moved] = jacobian[moved] @ ((ahead - behind) / (2 * nudge)).reshape(
-                -1, 3, 3
-            ).transpose(0, 2, 1)
-        return values, jacobian
+        nudges = np.full(3, 1e-4 * self.problem.min_distance.min())
+        return values, self._through_repair(sites, repaired, jacobian, nudges)
 
     def outward(self, sites: Array, values: Array) -> Array:
         """Rows of our objective as rows of this fitness."""

@@ -32,4 +32,4 @@ class Franchise(Problem):
 
     def jacobian(self, sites: Any) -> Any:
         """The derivatives of captured demand (first row) and profit by x, y and quality."""
-        return shaped_like(sites, -self.objective.derivatives(as_sites(sites), 1)[1])
+        return shaped_like(sites, -self._smooth().derivatives(as_sites(sites), 1)[1])

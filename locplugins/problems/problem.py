@@ -1,9 +1,10 @@
-"""What the three problems share."""
+"""What all problems share."""
 
 from __future__ import annotations
 
 import dataclasses
 from abc import ABC, abstractmethod
+from functools import cached_property
 from typing import Any, ClassVar, Self, cast
 
 import numpy as np
@@ -14,14 +15,16 @@ from locplugins.core.objective import Objective
 from locplugins.core.options import reject_unknown
 from locplugins.core.progress import announce
 from locplugins.geometry.area import Area
-from locplugins.problems.calibration import calibrate
+from locplugins.problems import setting
 from locplugins.problems.entrant import Entrant
-from locplugins.problems.formula.frozen import freeze
-from locplugins.problems.formula.term import CURVE, LOCATION, Form, prefixed, strength
-from locplugins.problems.kernel.stores import Stores, deterrence, unusable_decay
-from locplugins.problems.kernel.sums import Kernel
+from locplugins.problems.kernel.stores import Stores
 from locplugins.problems.market import Market
-from locplugins.problems.region import forbidden_radii, region_in_plane
+from locplugins.problems.outlays import with_opening_cost
+from locplugins.problems.plots.asking import as_places, asked, nearest_plots
+from locplugins.problems.plots.listing import for_one_store
+from locplugins.problems.plots.objective import PlotObjective
+from locplugins.problems.plots.plots import Plots
+from locplugins.problems.region import Region, forbidden_radii, region_in_plane
 from locplugins.problems.site_objective import SiteObjective
 
 ENTRANT_KEYS = tuple(field.name for field in dataclasses.fields(Entrant))
@@ -30,11 +33,14 @@ ENTRANT_KEYS = tuple(field.name for field in dataclasses.fields(Entrant))
 class Problem(ABC):
     """A market and a new facility. Sites are rows (x, y, quality) in the plane.
 
-    Methods that take sites accept one site or an array of them, and answer in kind.
+    Methods that take sites accept one site or an array of them, and answer in kind. Where there
+    are candidates, a site may also be (name, quality).
     """
 
     model: ClassVar[str]
     goals: ClassVar[tuple[str, ...]]  # what is maximised; see `term.gain`
+    several: ClassVar[bool] = False  # whether it takes a count, a budget and closures
+    leader_site: Any = None  # which a follower's own problem answers
     _before: Array | None = None
 
     def __init__(
@@ -57,11 +63,34 @@ class Problem(ABC):
                 raise InputError(f"{name} must be an Entrant, not a {type(given).__name__}.")
         self.market, self.follower = market, follower
         self.entrant = dataclasses.replace(entrant or Entrant(), **choices)
-        entrants = self._entrants()
-        regions = [region_in_plane(market, entrant) for entrant in entrants]
-        radii = forbidden_radii(market, regions[0][0])
-        self._stores = _existing_stores(market, radii)
-        self.sides = _sides(market, self._stores, entrants, regions, radii, self.goals)
+        self.entrants = entrants = self._entrants()
+        if not self.several:
+            self._check_one_store()
+        lists = setting.listings(market, entrants)
+        if not self.several:
+            # What our list requires does not bind a follower that shares it.
+            shares = [
+                side and e.candidates in (None, self.entrant.candidates)
+                for side, e in enumerate(entrants)
+            ]
+            lists = [
+                it if shared else for_one_store(it)
+                for it, shared in zip(lists, shares, strict=False)
+            ]
+        self._grounds = [
+            (Region(market, entrant).box, None) if lists else region_in_plane(market, entrant)
+            for entrant in entrants
+        ]
+        boxes = [box for box, _ in self._grounds]
+        radii = forbidden_radii(market, boxes[0])
+        self.stores: Stores = setting.existing_stores(market, radii)
+        self.kernels = setting.kernels(market, self.stores, entrants, boxes, lists, radii)
+        self.plot_lists = [
+            Plots.of(each, market, kernel)
+            for each, kernel in zip(lists, self.kernels, strict=False)
+        ]
+        if not lists:  # a region without free ground is refused at once
+            self.sides = self._sides_in_plane()
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({self.market!r})"
@@ -78,23 +107,52 @@ class Problem(ABC):
         """The profit at each site, feasible or not."""
 
     @property
+    def plots(self) -> Plots | None:
+        """Our candidates or junctions; None if we choose in the plane."""
+        return self.plot_lists[0] if self.plot_lists else None
+
+    @cached_property
+    def sides(self) -> list[SiteObjective]:
+        """Each entrant's objective anywhere in the plane, whether or not it has candidates."""
+        if self.market.travel is not None:
+            raise InputError(
+                f"With distances from the {self.market.travel.role}, a site can only be one of a "
+                "list, and this needs sites anywhere in the plane."
+            )
+        return self._sides_in_plane()
+
+    @cached_property
     def objective(self) -> Objective:
         """What algorithms minimise: the negated goals."""
-        return self.sides[0]
+        return self.sides[0] if self.plots is None else PlotObjective(self.plots, self.goals)
 
     @property
     def bounds(self) -> tuple[Array, Array]:
-        return self.sides[0].lower.copy(), self.sides[0].upper.copy()
+        """The least and the greatest x, y and quality."""
+        box, plots = self._grounds[0][0], self.plots
+        qualities = self.entrant.quality_range(self.market)
+        if plots is not None:
+            qualities = plots.lowest.min(), plots.highest.max()
+            box = box if plots.positions is None else np.vstack([box, plots.positions])
+        return np.append(box.min(axis=0), qualities[0]), np.append(box.max(axis=0), qualities[1])
 
     @property
     def min_distance(self) -> Array:
-        return self.sides[0].area.discs.radii
+        return self.kernels[0].columns["radius"]
 
     def repair(self, sites: Any) -> Array:
         """The nearest feasible sites."""
+        if self.plots is not None:
+            return shaped_like(sites, nearest_plots(self.plots, as_sites(sites)))
         return shaped_like(sites, self.sides[0].repair(as_sites(sites)))
 
     def feasible(self, sites: Any) -> Mask:
+        if self.plots is not None:
+            found, at = asked(self.plots, *as_places(sites), self.entrant.opening_cost)
+            fits = (found.lowest >= self.plots.lowest[at]) & (
+                found.lowest <= self.plots.highest[at]
+            )
+            return shaped_like(sites, fits & (at >= 0))
         rows = as_sites(sites)
         inside = ((rows >= self.sides[0].lower) & (rows <= self.sides[0].upper)).all(axis=1)
         return shaped_like(sites, inside & (self.sides[0].area.intrusion(rows[:, :2])[0] <= 0))
@@ -118,18 +176,37 @@ class Problem(ABC):
 
         `new_sites` are ours, and `contenders` the other chains'. Ours come first in the answer.
         """
-        kernel = self.sides[0].kernel
+        if self.plots is not None:
+            given = [
+                self._as_plots(s, side) for side, s in enumerate((new_sites, contenders)) if len(s)
+            ]
+            pulls = [plots.attraction(slice(None), plots.lowest) for plots in given]
+            return self.customers_with(np.vstack([np.empty((0, len(self.min_distance))), *pulls]))
+        kernel = self.kernels[0]
         sites = kernel.as_pulls(*(np.reshape(s, (-1, 3)) for s in (new_sites, contenders)))
         # Today's figures come with the same pass over the stores.
         rates = np.array([kernel.spending_rate(opened) for opened in (sites[:0], sites)])
-        self._before, existing = self._stores.customers(rates)
+        self._before, existing = self.stores.customers(rates)
         return existing, kernel.as_stores(sites).customers(rates * kernel.columns["gamma"])[1]
+
+    def customers_with(self, pulls: Array) -> tuple[Array, Array]:
+        """As `customers`, for new stores whose attraction at each demand point is a row."""
+        rates = np.array([self.spending_rate(added) for added in (0.0, pulls.sum(axis=0))])
+        self._before, existing = self.stores.customers(rates)
+        return existing, pulls @ rates[1]
+
+    def spending_rate(self, added: Array | float) -> Array:
+        """w(U)/U at each demand point, once U has grown by so much."""
+        kernel = self.kernels[0]
+        columns = kernel.columns | {"rival": kernel.columns["rival"] + added}
+        return dataclasses.replace(kernel, columns=columns).spending_rate(np.empty((0, 3)))
 
     def to_pygmo(self, constraints: str = "inequality") -> Any:
         """A pygmo problem that minimises the negated goals.
 
         The forbidden areas are one inequality. With `constraints="repair"` the problem is only
-        box-bounded, and scores the nearest feasible site.
+        box-bounded, and scores the nearest feasible site. On candidates the vector is (quality,
+        row of the list), and the row is an integer.
         """
         from locplugins.pygmo.problem import PygmoProblem
 
@@ -142,7 +219,51 @@ class Problem(ABC):
         return PymooProblem(self, constraints)
 
     def _measure(self, goal: str, sites: Any) -> Any:
-        return shaped_like(sites, -self.sides[0].with_goals(goal).values(as_sites(sites))[:, 0])
+        if self.plots is None:
+            return shaped_like(sites, -self.sides[0].with_goals(goal).values(as_sites(sites))[:, 0])
+        plots = self._as_plots(sites)
+        values = PlotObjective(plots, (goal,)).at(np.arange(len(plots)), plots.lowest)
+        return shaped_like(sites, -values[:, 0])
+
+    def _as_plots(self, sites: Any, side: int = 0) -> Plots:
+        """A row for each site, at its quality."""
+        side = min(side, len(self.entrants) - 1)
+        return asked(self.plot_lists[side], *as_places(sites), self.entrants[side].opening_cost)[0]
+
+    def _smooth(self) -> SiteObjective:
+        if self.plots is not None:
+            raise InputError("Sites on a list have no derivatives by their position.")
+        return self.sides[0]
+
+    def _sides_in_plane(self) -> list[SiteObjective]:
+        market, sides = self.market, []
+        for entrant, kernel, ground in zip(self.entrants, self.kernels, self._grounds, strict=True):
+            box, land = region_in_plane(market, entrant) if self.plot_lists else ground
+            announce("finding the free ground", len(kernel))
+            area = Area(box, land, market.positions, self.min_distance, market.distance_weights)
+            priced = with_opening_cost(kernel, entrant.opening_cost)
+            sides.append(SiteObjective(priced, area, entrant.quality_range(market), self.goals))
+        return sides
+
+    def _check_one_store(self) -> None:
+        asked_for = [
+            *(["a count"] if any(entrant.counts != (1, 1) for entrant in self.entrants) else []),
+            *(["a budget"] if any(entrant.budget is not None for entrant in self.entrants) else []),
+        ]
+        stores, may_close = self.market.facilities, np.isfinite(self.market.facility_saving).any()
+        if may_close and self.model != "single":
+            asked_for.append(f"closures (the column saving of {stores.origin.name})")
+        if asked_for:
+            raise InputError(
+                f"The {self.model} model opens one store and closes none, so it cannot take "
+                f"{' or '.join(asked_for)}. Several stores, a budget and closures need "
+                'model = "multi", which has neither a follower nor a franchise.'
+            )
+        if may_close:
+            stores.origin.tell(
+                f"The single model closes no store, so the column saving of {stores.origin.name} "
+                'is not used. For closures, set model = "multi".'
+            )
 
 
 def as_sites(sites: Any) -> Array:
@@ -156,89 +277,3 @@ def as_sites(sites: Any) -> Array:
 
 def shaped_like(sites: Any, rows: Any) -> Any:
     return rows[0] if np.ndim(sites) == 1 else rows
-
-
-def _existing_stores(market: Market, radii: Array) -> Stores:
-    """With the form that both sides share. A user's functions are read here, and never again."""
-    form = Form(
-        freeze(market.decay, market.decay_parameters),
-        tuple(market.decay_parameters.items()),
-        freeze(market.expenditure),
-        location_cost=None,
-        quality_cost=None,
-        quality_exponent=market.quality_exponent,
-    )
-    return Stores(
-        form,
-        market.distance_weights,
-        np.column_stack([market.positions, radii**2]),
-        np.column_stack([market.facility_positions, market.facility_strength]),
-        None if market.perceived_quality is None else market.strength(market.perceived_quality),
-    )
-
-
-def _utility_range(
-    market: Market, form: Form, entrants: list[Entrant], regions: list[Any], radii: Array
-) -> Array:
-    """The least and the most that the new facilities add to each point's utility."""
-    added = np.zeros((2, len(radii)))
-    for side, (entrant, (box, _)) in enumerate(zip(entrants, regions, strict=True)):
-        farthest = np.where(market.positions > box.mean(axis=0), box[0], box[1])
-        apart = np.array([np.maximum(market.distances(market.positions, farthest), radii), radii])
-        quality = np.reshape(entrant.quality_range(market), (2, 1))
-        with np.errstate(over="ignore"):
-            pull = market.appeal.of_new_store(side) * strength(form, quality)
-        if not 0 < pull[0, 0] <= pull[1, 0] < 1e150:
-            raise InputError(f"Quality to the power {form.quality_exponent:g} is out of range.")
-        added += market.columns["gamma"] * pull / deterrence(form, apart)
-    return added
-
-
-def _sides(
-    market: Market,
-    stores: Stores,
-    entrants: list[Entrant],
-    regions: list[Any],
-    radii: Array,
-    goals: tuple[str, ...],
-) -> list[SiteObjective]:
-    """An objective for our entrant and, if there is a second, for the other chains'."""
-    added = _utility_range(market, stores.form, entrants, regions, radii)
-    held = stores.attraction(np.array([market.owned, ~market.owned], float))
-    if not np.isfinite(held).all():
-        raise unusable_decay(stores.form, "from a demand point to an existing store")
-    low, high = held.sum(axis=0) + added
-    floor, increase, curve_parameters = calibrate(market, stores.form.expenditure, low, high)
-
-    sides, appeals = [], [market.appeal.of_new_store(side) for side in (0, 1)]
-    for side, (entrant, (box, land)) in enumerate(zip(entrants, regions, strict=True)):
-        quality_cost, cost_parameters = entrant.quality_cost_part(market)
-        location_cost, cost_columns = entrant.location_cost_part(
-            market, "follower_" if side else ""
-        )
-        form = stores.form._replace(location_cost=location_cost, quality_cost=quality_cost)
-        columns = {
-            "x": market.positions[:, 0],
-            "y": market.positions[:, 1],
-            "radius": radii,
-            "gamma": market.columns["gamma"] * appeals[side],
-            "own": held[side],
-            "rival": held[1 - side],
-            "floor": floor,
-            "increase": increase,
-        }
-        with np.errstate(over="ignore"):
-            if not entrant.income * (floor + increase).sum() < 1e150:
-                raise InputError("Income times demand overflows. Use larger units for either.")
-        kernel = Kernel(
-            form,
-            columns | prefixed(CURVE, curve_parameters) | prefixed(LOCATION, cost_columns),
-            market.distance_weights,
-            entrant.income,
-            cost_parameters,
-            contender_appeal=appeals[1 - side] / appeals[side],
-        )
-        announce("finding the free ground", len(radii))
-        area = Area(box, land, market.positions, radii, market.distance_weights)
-        sides.append(SiteObjective(kernel, area, entrant.quality_range(market), goals))
-    return sides

@@ -26,4 +26,4 @@ class SingleFacility(Problem):
 
     def gradient(self, sites: Any) -> Any:
         """The derivative of the profit by x, y and quality."""
-        return shaped_like(sites, -self.objective.derivatives(as_sites(sites), 1)[1][:, 0])
+        return shaped_like(sites, -self._smooth().derivatives(as_sites(sites), 1)[1][:, 0])

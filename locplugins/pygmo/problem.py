@@ -17,19 +17,21 @@ if TYPE_CHECKING:
 
 
 class PygmoProblem:
-    """A user-defined problem for `pygmo.problem`. The vector is (x, y, quality)."""
+    """A user-defined problem for `pygmo.problem`. `Problem.to_pygmo` describes the vector."""
 
     def __init__(self, problem: Problem, constraints: str = "inequality") -> None:
         # Only a location problem should pay for importing JAX.
-        from locplugins.problems.formulation import Formulation
+        from locplugins.problems.formulation import formulate
 
-        self.formulation = Formulation(problem, constraints)
+        self.formulation = formulate(problem, constraints)
 
     def fitness(self, x: Array) -> Array:
         return self.formulation.fitness(x)[0]
 
     def batch_fitness(self, flat: Array) -> Array:
-        return self.formulation.fitness(np.reshape(flat, (-1, 3))).ravel()
+        return self.formulation.fitness(
+            np.reshape(flat, (-1, self.formulation.objective.dimension))
+        ).ravel()
 
     def has_gradient(self) -> bool:
         return self.formulation.objective.order > 0
@@ -38,7 +40,13 @@ class PygmoProblem:
         return self.formulation.derivatives(x)[1].ravel()
 
     def get_bounds(self) -> tuple[Array, Array]:
-        return self.formulation.problem.bounds
+        return self.formulation.objective.lower.copy(), self.formulation.objective.upper.copy()
+
+    def get_nix(self) -> int:
+        return int(self.formulation.integer.sum())
+
+    def get_nec(self) -> int:
+        return self.formulation.n_equalities
 
     def get_nobj(self) -> int:
         return self.formulation.objective.n_objectives
@@ -77,7 +85,7 @@ def as_bfe(evaluator: Any) -> Any:
 def formulation_of(problem: Any) -> Formulation | None:
     """Our formulation inside a `pygmo.problem`. A subclass may change the fitness, and has none."""
     inner = problem.extract(PygmoProblem)
-    return None if inner is None else inner.formulation
+    return inner.formulation if inner is not None and inner.formulation.is_native else None
 
 
 class PygmoObjective(Objective):

@@ -17,30 +17,33 @@ if TYPE_CHECKING:
 
 
 class PymooProblem(BaseProblem):
-    """The variables are (x, y, quality). `dF` and `dG` are filled when they are asked for."""
+    """`Problem.to_pygmo` describes the variables. `dF` and `dG` are filled when asked for."""
 
     def __init__(self, problem: Problem, constraints: str = "inequality") -> None:
         # Only a location problem should pay for importing JAX.
-        from locplugins.problems.formulation import Formulation
+        from locplugins.problems.formulation import formulate
 
-        self.formulation = Formulation(problem, constraints)
-        lower, upper = problem.bounds
+        self.formulation = formulation = formulate(problem, constraints)
+        objective, integer = formulation.objective, formulation.integer
+        mixed = [int if is_whole else float for is_whole in integer] if integer.any() else float
         super().__init__(
-            n_var=3,
-            n_obj=len(problem.goals),
-            n_ieq_constr=self.formulation.n_inequalities,
-            xl=lower,
-            xu=upper,
-            vtype=float,
+            n_var=objective.dimension,
+            n_obj=objective.n_objectives,
+            n_eq_constr=formulation.n_equalities,
+            n_ieq_constr=formulation.n_inequalities,
+            xl=objective.lower.copy(),
+            xu=objective.upper.copy(),
+            vtype=int if integer.all() else mixed,
         )
 
     def _evaluate(self, points: Array, out: dict[str, Any], *args: Any, **kwargs: Any) -> None:
-        if ("dF" in out or "dG" in out) and self.formulation.objective.order:
+        cuts = [self.n_obj, self.n_obj + self.n_eq_constr]
+        if out.keys() & {"dF", "dG", "dH"} and self.formulation.objective.order:
             fitness, jacobian = self.formulation.derivatives(points)
-            out["dF"], out["dG"] = jacobian[:, : self.n_obj], jacobian[:, self.n_obj :]
+            out["dF"], out["dH"], out["dG"] = np.split(jacobian, cuts, axis=1)
         else:
             fitness = self.formulation.fitness(points)
-        out["F"], out["G"] = fitness[:, : self.n_obj], fitness[:, self.n_obj :]
+        out["F"], out["H"], out["G"] = np.split(fitness, cuts, axis=1)
 
 
 class PymooOutline(Objective):

@@ -11,8 +11,12 @@ import numpy as np
 
 from locplugins.problems.entrant import Entrant
 from locplugins.problems.formula.frozen import Frozen
+from locplugins.problems.plots.objective import PlotObjective
+from locplugins.problems.plots.plots import Plots
 from locplugins.problems.problem import Problem
 from locplugins.problems.region import foreign_systems
+from locplugins.problems.tables.columns import Columns
+from locplugins.problems.tables.headers import COORDINATES
 
 PROBES = 32
 
@@ -20,19 +24,12 @@ PROBES = 32
 def fingerprint(problem: Problem) -> str:
     """A digest of the data as given: derived figures can differ between machines."""
     market, digest = problem.market, hashlib.sha256()
-    entrants = [problem.entrant, problem.follower or problem.entrant][: len(problem.sides)]
-    tables = [
-        {
-            name: column.astype(float)
-            for name, column in table.data.items()
-            if name in ("x", "y", "lon", "lat")
-        }
-        for table in (market.demand, market.facilities)
-    ]
+    entrants = problem.entrants
+    tables = [_coordinates(market.demand), _coordinates(market.facilities)]
     parts: list[Any] = [
         *(problem.model, tables, market.crs, market.weight, market.columns, market.owned),
         *(market.facility_quality, market.perceived_quality, market.distance_weights),
-        *(market.decay, market.decay_parameters, market.expenditure, problem.sides[0].contenders),
+        *(market.decay, market.decay_parameters, market.expenditure, problem.leader_site),
         [_chosen(entrant) for entrant in entrants],
     ]
 
@@ -42,6 +39,11 @@ def fingerprint(problem: Problem) -> str:
     appeals = np.append(market.facility_factors, market.appeal.of_new_store(0))
     if market.quality_exponent != 1 or (appeals != 1).any():
         parts.append([market.quality_exponent, appeals])
+    if market.travel is not None:
+        parts.append([market.travel.role, market.travel.digest, market.facility_names])
+    if problem.several:
+        parts.append([market.facility_saving])
+    parts += [_listed(plots) for plots in problem.plot_lists]
 
     def plain(value: Any) -> Any:
         if isinstance(value, np.ndarray | np.generic):
@@ -62,7 +64,21 @@ def _chosen(entrant: Entrant) -> dict[str, Any]:
     return {
         name: value
         for name, value in vars(entrant).items()
-        if value is not None and not (name in silent and value == silent[name])
+        if value is not None
+        and name != "candidates"
+        and not (name in silent and value == silent[name])
+    }
+
+
+def _listed(plots: Plots) -> list[Any]:
+    """The rows that may open, and where the table says that they are."""
+    given = {} if plots.table is None else _coordinates(plots.table)
+    return [plots.names, plots.lowest, plots.highest, plots.opening_cost, plots.required, given]
+
+
+def _coordinates(table: Columns) -> dict[str, Any]:
+    return {
+        name: column.astype(float) for name, column in table.data.items() if name in COORDINATES
     }
 
 
@@ -71,10 +87,11 @@ def probes(problem: Problem) -> list[float]:
 
     Their source does not say what the variables that they read were. Compare with a tolerance.
     """
+    sides = [PlotObjective(plots, problem.goals) for plots in problem.plot_lists] or problem.sides
     found = [
         side.values(side.sample(np.random.default_rng(0), PROBES)).ravel()
-        for side in problem.sides
-        if any(isinstance(part, Frozen) for part in side.kernel.form)
+        for side, kernel in zip(sides, problem.kernels, strict=True)
+        if any(isinstance(part, Frozen) for part in kernel.form)
     ]
     return np.nan_to_num(np.concatenate([[], *found])).tolist()
 

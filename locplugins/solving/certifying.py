@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, cast
 
 import moocore
@@ -10,11 +11,15 @@ import numpy as np
 from locplugins.algorithms.base import Solutions
 from locplugins.algorithms.femoea.hypervolume import best_subset
 from locplugins.algorithms.ibb.algorithm import IBB, PROVEN
+from locplugins.core.arrays import Array
 from locplugins.core.bilevel import TIE, Bilevel
 from locplugins.core.dominance import nondominated
 from locplugins.core.evaluator import Evaluator, Halt
+from locplugins.core.listed import rows_of
 from locplugins.core.objective import Objective
 from locplugins.islands.rounds import Rounds
+from locplugins.problems.plots.leader import LeaderOnPlots
+from locplugins.problems.plots.objective import PlotObjective
 from locplugins.problems.problem import Problem
 from locplugins.reports.places import in_plane
 from locplugins.results.record import Certificate
@@ -38,7 +43,12 @@ Prove = Callable[[Objective, Solutions], Rounds]
 
 
 def provable_part(objective: Objective) -> Objective:
-    """The objective that a certificate is about: for a leader, that of its follower."""
+    """The objective that a certificate is about: for a leader, that of its follower.
+
+    The exception is a leader on plots whose qualities are all fixed.
+    """
+    if isinstance(objective, LeaderOnPlots) and not objective.is_exact:
+        return objective.facing(0, objective.lowest[0])
     return (
         objective.facing(objective.repair(objective.lower[None]))
         if isinstance(objective, Bilevel)
@@ -49,7 +59,46 @@ def provable_part(objective: Objective) -> Objective:
 def certified_findings(
     problem: Problem, search: Rounds, fields: dict[str, Any], prove: Prove, halt: Halt
 ) -> dict[str, Any]:
+    fields = _with_certificate(problem, search, fields, prove, halt)
+    if problem.plots is None:
+        return fields
+    return fields | {"certificate": _among_plots(problem, fields)}
+
+
+def certificate(
+    lower: float, upper: float, reported: float, stopped: str, gap: float, subject: str
+) -> Certificate:
+    """The one place that decides `certified`. `reported` is the answer's value by the plain kernel.
+
+    The proof must have run to its end, and its bounds must be finite, hold that value, and be
+    within the gap. A front of a few points lies below the lower bound, which thousands set, so it
+    is only held to the upper one.
+    """
+    reason, is_front = REASONS.get(stopped, stopped), subject == "hypervolume"
+    if not (reported <= upper and lower <= upper):
+        lower, upper, reason = -np.inf, np.inf, "the bounds contradict the model's own value"
+    elif not is_front:
+        lower = min(lower, reported)
+    size = lower if is_front else max(1, min(abs(lower), abs(upper)))
+    closed = np.isfinite([lower, upper]).all() and upper - lower <= gap * size
+    if stopped == PROVEN and np.isfinite(upper) and not closed:
+        reason = "the reported site is not within the gap of the best"
+    return Certificate(
+        lower=float(max(lower, -LARGEST)),
+        upper=float(min(upper, LARGEST)),
+        certified=bool(closed and stopped == PROVEN),
+        subject=subject,
+        reason=reason,
+        gap=gap,
+    )
+
+
+def _with_certificate(
+    problem: Problem, search: Rounds, fields: dict[str, Any], prove: Prove, halt: Halt
+) -> dict[str, Any]:
     objective, solutions = search.objective, search.solutions()
+    if isinstance(objective, LeaderOnPlots) and not objective.is_exact:
+        return fields | {"certificate": _follower_on_plots(objective, fields, prove)}
     if isinstance(objective, Bilevel):
         proof, improved = _prove_follower(problem, objective, fields, prove)
         if improved and not halt():
@@ -99,33 +148,43 @@ def _prove_follower(
     )
 
 
-def _certificate(proof: Rounds, subject: str, reported: float) -> Certificate:
-    """The one place that decides `certified`. `reported` is the answer's value by the plain kernel.
+def _follower_on_plots(
+    objective: LeaderOnPlots, fields: dict[str, Any], prove: Prove
+) -> Certificate:
+    leader, follower = fields["best"], fields["follower"]
+    contested = objective.facing(objective.plots.row_of(leader), leader.quality)
+    start = np.array([[follower.quality, contested.plots.row_of(follower)]])
+    proof = prove(contested, Solutions(start, contested.values(start)))
+    return _certificate(proof, "follower_profit", follower.profit)
 
-    The bounds must be finite, hold that value, and be within the gap. A front of a few points lies
-    below the lower bound, which thousands set, so it is only held to the upper one.
-    """
+
+def _certificate(proof: Rounds, subject: str, reported: float) -> Certificate:
     algorithm, state, is_front = cast(IBB, proof.algorithm), proof.state, subject == "hypervolume"
-    lower, upper = algorithm.interval(state)
-    reason = REASONS.get(state.stopped, state.stopped)
-    if not (reported <= upper and lower <= upper):
-        lower, upper, reason = -np.inf, np.inf, "the bounds contradict the model's own value"
-    elif not is_front:
-        lower = min(lower, reported)
-    closed = algorithm.is_closed(lower, upper, proof.objective)
-    if state.stopped == PROVEN and np.isfinite(upper) and not closed:
-        reason = "the reported site is not within the gap of the best"
-    return Certificate(
-        lower=float(max(lower, -LARGEST)),
-        upper=float(min(upper, LARGEST)),
-        certified=bool(closed and state.stopped == PROVEN),
-        subject=subject,
-        reason=reason,
-        gap=algorithm.relative_gap(proof.objective),
+    gap = algorithm.relative_gap(proof.objective)
+    hulls = _hulls(proof, MOST_BOXES_OF_A_FRONT if is_front else MOST_BOXES)
+    return replace(
+        certificate(*algorithm.interval(state), reported, state.stopped, gap, subject),
         reference=tuple((-state.reference).tolist()) if is_front else None,
-        boxes=tuple(
-            map(
-                tuple, state.boxes.hulls(MOST_BOXES_OF_A_FRONT if is_front else MOST_BOXES).tolist()
-            )
-        ),
+        boxes=tuple(map(tuple, hulls.tolist())),
     )
+
+
+def _hulls(proof: Rounds, most: int) -> Array:
+    """In the plane, so there are none for plots without coordinates."""
+    boxes = proof.state.boxes
+    if not isinstance(proof.objective, PlotObjective | LeaderOnPlots):
+        return boxes.hulls(most)
+    if (positions := proof.objective.plots.positions) is None:
+        return np.empty((0, 6))
+    lower, upper = (
+        np.column_stack([positions[rows_of(end)], end[:, 0]]) for end in (boxes.lower, boxes.upper)
+    )
+    return replace(boxes, lower=lower, upper=upper).hulls(most)
+
+
+def _among_plots(problem: Problem, fields: dict[str, Any]) -> Certificate:
+    """The certificate, saying that no other site was tried."""
+    found = fields["certificate"]
+    plots = problem.plot_lists[found.subject == "follower_profit"]
+    among = f"among these {'junctions' if plots.are_junctions else 'candidates'}"
+    return replace(found, reason=f"{found.reason} {among}") if found.certified else found

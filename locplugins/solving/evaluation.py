@@ -25,6 +25,7 @@ from locplugins.problems.tables.origin import Origin
 from locplugins.readers.sources import Source
 from locplugins.readers.tables import read_table
 from locplugins.results.record import Candidate
+from locplugins.solving.plot_evaluation import Scores, scores_on_plots
 from locplugins.solving.remarks import described, inputs, obstacles
 from locplugins.solving.result import Result
 from locplugins.solving.sites import impact, sites
@@ -44,32 +45,24 @@ def evaluate(
     """Score one site or many. The most profitable feasible one is `best`.
 
     A site is (x, y, quality) in the coordinates of the market's tables, or (lon, lat, quality)
-    for a geographic market. `candidates` is one, an array of them, a DataFrame, or a file.
+    for a geographic market. Where the problem has candidates, it may also be (name, quality), or
+    a name alone. `candidates` is one, an array of them, a DataFrame, or a file.
     `columns` maps our names to its headers, and `crs` is its system if it declares none.
     `decimal`, `encoding`, `sheet` and `layer` may help to read a file. Infeasible sites are
     scored too, and say why they are so.
     """
     started = time.perf_counter()
-    table, points = _sites(problem, _table(problem, candidates, columns or {}, crs, file_options))
-    names = [
-        name or str(row) for row, name in enumerate(table.labels("name") or [""] * len(points), 1)
-    ]
-    reasons = obstacles(problem, points)
-    feasible = [reason is None for reason in reasons]
-    answers = _answers(problem, points)
-    ours = sites(problem, points, answers)
+    given = _table(problem, candidates, columns or {}, crs, file_options)
+    score = _scores_in_plane if problem.plots is None else scores_on_plots
+    table, ours, theirs, impacts, reasons = score(problem, given)
     if not np.isfinite([site.profit for site in ours]).all():
         raise InputError(
             "The profit overflows at one of these sites. Is its quality in the right units?"
         )
-    theirs = [None] * len(points) if answers is None else sites(problem, answers, points, side=1)
-    impacts = [
-        impact(problem, point, None if answers is None else answers[row])
-        for row, point in enumerate(points)
-    ]
-    best, *others = sorted(
-        range(len(points)), key=lambda row: (not feasible[row], -ours[row].profit)
-    )
+    labels = table.labels("name") or [""] * table.size
+    names = [name or ours[row].name or str(row + 1) for row, name in enumerate(labels)]
+    feasible = [reason is None for reason in reasons]
+    best, *others = sorted(range(len(ours)), key=lambda row: (not feasible[row], -ours[row].profit))
     listed = [described("sites", table.origin, table.size)] if table.origin.row_word else []
     return Result(
         model=problem.model,
@@ -93,10 +86,23 @@ def evaluate(
             for row, effect in enumerate(impacts)
         ),
         inputs=(*inputs(problem), *listed),
-        evaluations={"objective": len(points), "gradient": 0},
+        evaluations={"objective": len(ours), "gradient": 0},
         seconds=time.perf_counter() - started,
         stopped="evaluated",
         problem=problem,
+    )
+
+
+def _scores_in_plane(problem: Problem, given: Columns) -> Scores:
+    table, points = _sites(problem, given)
+    answers = _answers(problem, points)
+    theirs = (None,) * len(points) if answers is None else sites(problem, answers, points, side=1)
+    impacts = [
+        impact(problem, point, None if answers is None else answers[row])
+        for row, point in enumerate(points)
+    ]
+    return Scores(
+        table, sites(problem, points, answers), theirs, impacts, obstacles(problem, points)
     )
 
 
@@ -134,6 +140,10 @@ def _table(
     reject_unknown(file_options, ("decimal", "encoding", "sheet", "layer"), "option")
     # A table of candidates is often a copy of the stores' table, with the same headers.
     wanted = Wanted(SITE_COLUMNS, chosen=columns, fallback=market.facilities.origin.headers)
+    if problem.plots is not None:
+        wanted = dataclasses.replace(wanted, blank=("quality",))
+        if isinstance(candidates, str) and candidates in problem.plots.rows_by_name:
+            candidates = [candidates]
     if isinstance(candidates, str | Path):
         return read_table(Source(Path(candidates), crs=crs, **file_options), wanted)
     if file_options:
@@ -145,6 +155,14 @@ def _table(
             raise InputError("There are no sites to evaluate.")
         if len(candidates) == 1:
             origin = Origin("the site", row_word="")
+        if (
+            problem.plots is not None
+            and candidates.shape[1] == 2
+            and isinstance(candidates[0, 0], str)
+        ):
+            candidates = {"name": candidates[:, 0], "quality": candidates[:, 1]}
+        elif problem.plots is not None and candidates.shape[1] == 1:
+            candidates = {"name": candidates[:, 0]}
         if crs is None and market.geography.systems == (LONLAT,):
             pair = DEGREES
     table = as_table(origin, candidates, wanted, (*pair, "quality"))

@@ -10,13 +10,14 @@ from locplugins.algorithms.tluego.sass_wlmv import bilevel_of
 from locplugins.algorithms.uego import UEGO
 from locplugins.core.arrays import Array
 from locplugins.core.bilevel import Bilevel
-from locplugins.core.dominance import extent, nondominated
 from locplugins.core.errors import SolveError
 from locplugins.core.evaluator import Evaluator, Task
+from locplugins.problems.plots.answers import within_tie
 from locplugins.problems.problem import Problem
 from locplugins.results.record import Naive
+from locplugins.solving.plot_findings import answer_on_plots
 from locplugins.solving.remarks import deciding_defaults, inputs
-from locplugins.solving.sites import impact, sites
+from locplugins.solving.sites import front_and_knee, impact, sites
 
 MOST_ALTERNATIVES = 20
 SAME_PLACE = 2e-3  # of the region's diagonal
@@ -30,6 +31,8 @@ def _answer(problem: Problem, evaluator: Evaluator, solutions: Solutions) -> dic
     objective = evaluator.objective
     if not len(solutions.points):
         raise SolveError("No site had a finite profit. Check the model's own functions for NaN.")
+    if problem.plots is not None:
+        return answer_on_plots(problem, evaluator, solutions)
     if objective.n_objectives > 1:
         return _front(problem, solutions)
     points = solutions.points[_distinct(problem, solutions.points)]
@@ -44,23 +47,18 @@ def _about(problem: Problem, best: Array, follower: Array | None = None) -> dict
 
 
 def _front(problem: Problem, solutions: Solutions) -> dict[str, Any]:
-    """The knee is the site that stands out farthest from the line between the two ends."""
-    rows = nondominated(solutions.fitness)[::-1]
-    low, span = extent(solutions.fitness[rows])
-    scaled = (solutions.fitness[rows] - low) / span
-    knee = int(scaled.sum(axis=1).argmin())
-    if (np.ptp(solutions.fitness[rows], axis=0) <= 1e-9 * np.abs(low)).any():
-        rows, knee = rows[[knee]], 0
-    elif knee in (0, len(rows) - 1):
-        # A front that sags has no knee; the site that wrongs neither side most stands in.
-        knee = int(scaled.max(axis=1).argmin())
+    rows, knee = front_and_knee(solutions.fitness)
     front = sites(problem, solutions.points[rows])
     return {"best": front[knee], "front": front, **_about(problem, solutions.points[rows[knee]])}
 
 
 def _leader(problem: Problem, evaluator: Evaluator, points: Array) -> dict[str, Any]:
-    (points, answers), unaware = evaluator.perform(
-        [Task(_ranked_leaders, (points,), np.inf), Task(_unaware_leader, (), np.inf)]
+    (points, answers), unaware, unopposed = evaluator.perform(
+        [
+            Task(_ranked_leaders, (points,), np.inf),
+            Task(_unaware_leader, (), np.inf),
+            Task(_unopposed_follower, (), np.inf),
+        ]
     )
     best, *alternatives = sites(problem, points, answers)
     naive = None
@@ -73,6 +71,7 @@ def _leader(problem: Problem, evaluator: Evaluator, points: Array) -> dict[str, 
         "alternatives": tuple(alternatives),
         "follower": sites(problem, answers[:1], points[:1], side=1)[0],
         "naive": naive,
+        "idle_profit": None if unopposed is None else _idle_profit(problem, unopposed),
         **_about(problem, points[0], answers[0]),
     }
 
@@ -98,6 +97,19 @@ def _unaware_leader(evaluator: Evaluator) -> tuple[Array, Array, float] | None:
     points, fitness = Run(UEGO(), np.random.default_rng(0)).finish(objective.leader)
     answer = objective.judge(points[:1], followers.full_strength(objective, points[:1]))[1]
     return points[:1], answer, float(-fitness[0, 0])
+
+
+def _unopposed_follower(evaluator: Evaluator) -> Array | None:
+    """The follower's best sites, if we open nothing."""
+    if evaluator.halt():
+        return None
+    points, fitness = Run(UEGO(), np.random.default_rng(0)).finish(bilevel_of(evaluator).follower)
+    return points[fitness[:, 0] <= within_tie(fitness[0, 0])]
+
+
+def _idle_profit(problem: Problem, answers: Array) -> float:
+    kept = min(problem.customers((), answer)[0][problem.market.owned].sum() for answer in answers)
+    return float(problem.entrant.income * kept)
 
 
 def _distinct(problem: Problem, points: Array) -> list[int]:

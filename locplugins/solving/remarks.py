@@ -21,7 +21,7 @@ ROUNDING = 1e-9  # a site that was printed and typed in again may be this far ov
 def inputs(problem: Problem) -> tuple[Input, ...]:
     """Every table and layer that the problem was made from."""
     market = problem.market
-    entrants = [problem.entrant, problem.follower or problem.entrant][: len(problem.sides)]
+    entrants = problem.entrants
     scales = [note for entrant in entrants for note in entrant.quality_notes(market)]
     if len(entrants) > 1:
         scales += market.appeal.notes(1)
@@ -67,12 +67,13 @@ def described(role: str, origin: Origin, rows: int, notes: Iterable[str] = ()) -
 
 def deciding_defaults(problem: Problem, site: Array) -> tuple[str, ...]:
     """A sentence for each limit that holds the site back, and that the user did not choose."""
-    return (*_default_quality(problem, site[2]), *_default_ground(problem, site[:2]))
-
-
-def _default_quality(problem: Problem, quality: float) -> Iterator[str]:
-    entrant, market = problem.entrant, problem.market
     low, high = (bound[2] for bound in problem.bounds)
+    return (*deciding_quality(problem, site[2], low, high), *_default_ground(problem, site[:2]))
+
+
+def deciding_quality(problem: Problem, quality: float, low: float, high: float) -> Iterator[str]:
+    """Those of the sentences that are about a quality which was chosen in this range."""
+    entrant, market = problem.entrant, problem.market
     if market.lacks_quality and not low <= 1 <= high:
         yield (
             f"Every existing store has the default quality, 1, beside a new one of "

@@ -9,8 +9,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from locplugins.algorithms.base import Algorithm, Solutions, algorithm_named
-from locplugins.core.bilevel import Bilevel
+from locplugins.algorithms.base import Algorithm, Solutions
 from locplugins.core.errors import InputError
 from locplugins.core.objective import Objective
 from locplugins.core.options import positive_number, switch, whole_number
@@ -20,12 +19,10 @@ from locplugins.parallel.pool import MOST_PROCESSES, Pool
 from locplugins.parallel.processes import LocalPool
 from locplugins.problems.problem import Problem
 from locplugins.results.checkpoint import Checkpoint
-from locplugins.solving.findings import findings
 from locplugins.solving.halting import Stopper
+from locplugins.solving.methods import Method, OnPlots
 from locplugins.solving.progress import Progress
 from locplugins.solving.result import Result
-
-BEST_ALGORITHMS = {"single": "uego", "leader-follower": "tluego", "franchise": "femoea"}
 
 
 @dataclass(kw_only=True)
@@ -68,15 +65,15 @@ class Request:
                 return self._result(problem, pool, stopper)
 
     def _result(self, problem: Problem, pool: Pool, stopper: Stopper) -> Result:
-        name, progress = self._algorithm_name(problem), Progress(self.progress)
+        method, progress = _method(problem)(problem, self.gap), Progress(self.progress)
+        name, kind = method.algorithm(self.algorithm)
         progress.tell(name, 0.0)
-        settings = self._settings(name, problem)
-        search = self._rounds(settings, settings.prepare(problem.objective))
+        settings = self._settings(kind, method.objective)
+        search = self._rounds(settings, settings.prepare(method.objective))
         record = _recorded(settings) | ({"islands": self.islands} if self.islands > 1 else {})
         save = self._resumed(search, problem, {"algorithm": name, "seed": self.seed, **record})
-        certify = (
-            self._certifier(search.objective, pool, stopper, progress) if self.certify else None
-        )
+        if self.certify:
+            method.check_provable(search.objective)
 
         def after_level() -> None:
             save()
@@ -84,9 +81,10 @@ class Request:
 
         halt = progress.reporting(stopper, name, search.progress)
         with search.finished(pool, self.workers, halt, after_level) as evaluator:
-            fields = findings(problem, evaluator, search.solutions())
-        if certify is not None:
-            fields = certify(problem, search, fields)
+            fields = method.findings(evaluator, search.solutions())
+        if self.certify:
+            run = partial(self._proof, pool, stopper, progress)
+            fields = method.certified(search, fields, run, stopper)
         return Result(
             model=problem.model,
             algorithm=name,
@@ -98,12 +96,6 @@ class Request:
             stopped="interrupted" if stopper() == "interrupted" else search.stopped,
             problem=problem,
         )
-
-    def _algorithm_name(self, problem: Problem) -> str:
-        name = self.algorithm or BEST_ALGORITHMS[problem.model]
-        if name == "ibb" and isinstance(problem.objective, Bilevel):
-            return "tluego"  # only the follower can be proven
-        return name
 
     def _rounds(self, settings: Algorithm[Any], objective: Objective) -> Rounds:
         """Islands run on a pygmo archipelago. Without pygmo, plain rounds give the same answer."""
@@ -123,36 +115,36 @@ class Request:
         store.resume(search)
         return partial(store.save, search)
 
-    def _settings(self, name: str, problem: Problem) -> Algorithm[Any]:
-        kind = algorithm_named(name)
+    def _settings(self, kind: type[Algorithm[Any]], objective: Objective) -> Algorithm[Any]:
         implied: dict[str, Any] = {}
-        if len(problem.goals) > 1 and hasattr(kind, "pop_size"):
+        if objective.n_objectives > 1 and hasattr(kind, "pop_size"):
             implied["pop_size"] = self.points
         if self.gap is not None and hasattr(kind, "gap"):
             implied["gap"] = self.gap
         settings = kind.create(**(implied | self.options))
-        settings.check(problem.objective)
+        settings.check(objective)
         return settings
 
-    def _certifier(
-        self, objective: Objective, pool: Pool, stopper: Stopper, progress: Progress
-    ) -> Callable[[Problem, Rounds, dict[str, Any]], dict[str, Any]]:
-        from locplugins.algorithms.ibb import IBB
-        from locplugins.solving.certifying import certified_findings, provable_part
+    def _proof(
+        self,
+        pool: Pool,
+        stopper: Stopper,
+        progress: Progress,
+        prover: Algorithm[Any],
+        objective: Objective,
+        known: Solutions,
+    ) -> Rounds:
+        proof = Rounds(prover, objective, self.seed, known=known)
+        halt = progress.reporting(stopper, "proving", proof.progress)
+        # A proof has no islands, so the workers of one serve it if they outnumber the islands.
+        is_hybrid = 1 < self.islands < self.workers
+        with LocalPool(self.workers - 1) if is_hybrid else nullcontext(pool) as provers:
+            proof.finish(provers, 1, halt, lambda: progress.tell("proving", proof.progress()))
+        return proof
 
-        prover = IBB(gap=self.gap)
-        prover.check(provable_part(objective))
 
-        def prove(part: Objective, known: Solutions) -> Rounds:
-            proof = Rounds(prover, part, self.seed, known=known)
-            halt = progress.reporting(stopper, "proving", proof.progress)
-            # A proof has no islands, so the workers of one serve it if they outnumber the islands.
-            is_hybrid = 1 < self.islands < self.workers
-            with LocalPool(self.workers - 1) if is_hybrid else nullcontext(pool) as provers:
-                proof.finish(provers, 1, halt, lambda: progress.tell("proving", proof.progress()))
-            return proof
-
-        return partial(certified_findings, prove=prove, halt=stopper)
+def _method(problem: Problem) -> type[Method]:
+    return Method if problem.plots is None else OnPlots
 
 
 def _has_pygmo() -> bool:

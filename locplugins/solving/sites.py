@@ -1,45 +1,79 @@
 """What a site earns, and what it does to the existing facilities."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from locplugins.core.arrays import Array
+from locplugins.core.arrays import Array, Index
+from locplugins.core.dominance import extent, nondominated
+from locplugins.problems.market import Market
 from locplugins.problems.problem import Problem
 from locplugins.results.record import Facility, Gain, Site
+
+Customers = tuple[Array, Array]  # the demand of each existing facility, and of each new one
 
 
 def sites(
     problem: Problem, points: Array, contenders: Array | None = None, side: int = 0
 ) -> tuple[Site, ...]:
     """Our sites, or with `side=1` the follower's, each facing its row of `contenders`."""
-    objective, market = problem.sides[side], problem.market
+    objective = problem.sides[side]
     if contenders is not None:
         objective = objective.against(contenders)
-    profit, captured, captured_new = (
-        -objective.with_goals(problem.goals[-1], "captured", "captured_new").values(points).T
-    )
-    columns = [*points.T, profit, captured, captured_new]
-    if market.projection is not None:
-        columns += [*market.projection.to_lonlat(points[:, :2]).T]
-        if market.crs is not None:
-            columns[:2] = market.projection.to_tables(points[:, :2]).T
-    return tuple(Site(*row) for row in np.column_stack(columns).tolist())
+    values = objective.with_goals(problem.goals[-1], "captured", "captured_new").values(points)
+    return as_records(problem.market, points[:, :2], np.column_stack([points[:, 2], -values]))
+
+
+def as_records(
+    market: Market, positions: Array | None, figures: Array, names: Sequence[str | None] = ()
+) -> tuple[Site, ...]:
+    """From positions in the plane, and rows (quality, profit, captured, captured_new)."""
+    xy: list[Any] = [(None, None)] * len(figures)
+    lonlat, projection = xy, market.projection
+    if positions is not None:
+        in_tables = projection is not None and market.crs is not None
+        xy = (projection.to_tables(positions) if projection and in_tables else positions).tolist()
+        lonlat = lonlat if projection is None else projection.to_lonlat(positions).tolist()
+    rows = zip(xy, figures.tolist(), lonlat, names or [None] * len(figures), strict=True)
+    return tuple(Site(*[*at, *values, *degrees, name]) for at, values, degrees, name in rows)
+
+
+def front_and_knee(fitness: Array) -> tuple[Index, int]:
+    """The rows of the front, and which stands out farthest from the line between its two ends."""
+    rows = nondominated(fitness)[::-1]
+    low, span = extent(fitness[rows])
+    scaled = (fitness[rows] - low) / span
+    knee = int(scaled.sum(axis=1).argmin())
+    if (np.ptp(fitness[rows], axis=0) <= 1e-9 * np.abs(low)).any():
+        return rows[[knee]], 0
+    if knee in (0, len(rows) - 1):
+        # A front that sags has no knee; the site that wrongs neither side most stands in.
+        knee = int(scaled.max(axis=1).argmin())
+    return rows, knee
 
 
 def impact(problem: Problem, point: Array, follower: Array | None = None) -> dict[str, Any]:
     """What becomes of each existing facility, and where the new one's demand comes from."""
-    market = problem.market
-    before = problem.customers_before
-    after, new = problem.customers(point, () if follower is None else follower)
+    if follower is None:
+        return impact_of(problem, problem.customers(point), None)
+    return impact_of(problem, problem.customers(point, follower), problem.customers((), follower))
+
+
+def impact_of(
+    problem: Problem, served: Customers, follower_alone: Customers | None
+) -> dict[str, Any]:
+    market, before, (after, new) = problem.market, problem.customers_before, served
     # With a follower, our facility is compared with a market in which only the follower's opens.
-    without, answering = (before, new[1:]) if follower is None else problem.customers((), follower)
+    without, answering = follower_alone or (before, new[1:])
     lost = without - after
     from_own, from_rivals = (
         lost[market.owned].sum(),
         lost[~market.owned].sum() + (answering - new[1:]).sum(),
     )
-    elastic = problem.sides[0].kernel.columns["increase"].any()
+    # A point that had no store in reach also brings new demand.
+    utility = problem.kernels[0].columns["own"] + problem.kernels[0].columns["rival"]
+    elastic = problem.kernels[0].columns["increase"].any() or not utility.all()
     rows = zip(
         market.facility_names, market.facility_chains, before.tolist(), after.tolist(), strict=True
     )

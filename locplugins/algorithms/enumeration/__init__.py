@@ -1,0 +1,1 @@
+"""Enumeration: every row of a list, each at its best quality."""
