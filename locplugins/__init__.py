@@ -7,6 +7,7 @@ from locplugins.core.lazy import lazy_names
 from locplugins.core.version import __version__
 
 if TYPE_CHECKING:
+    from locplugins.fitting.fit import fit
     from locplugins.problems.entrant import Entrant
     from locplugins.problems.franchise import Franchise
     from locplugins.problems.generator import generate
@@ -30,6 +31,7 @@ _HOMES = {
     "SingleFacility": "problems.single",
     "compare": "studies.comparison",
     "evaluate": "solving.evaluation",
+    "fit": "fitting.fit",
     "generate": "problems.generator",
     "load": "readers.problem_file",
     "sensitivity": "studies.sensitivity",
@@ -48,6 +50,7 @@ __all__ = [
     "__version__",
     "compare",
     "evaluate",
+    "fit",
     "generate",
     "load",
     "sensitivity",

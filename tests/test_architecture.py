@@ -15,6 +15,7 @@ LAYERS = [
     ["pygmo", "reports"],
     ["islands"],
     ["solving"],
+    ["fitting"],
     ["studies"],
     ["cli"],
 ]

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from locplugins.cli import compare, evaluate, folders, plugins, sensitivity, solve
+from locplugins.cli import compare, evaluate, fit, folders, plugins, sensitivity, solve
 from locplugins.core.version import __version__
 
 app = typer.Typer(
@@ -33,6 +33,7 @@ def _root(
 
 app.command()(solve.solve)
 app.command()(evaluate.evaluate)
+app.command()(fit.fit)
 app.command()(sensitivity.sensitivity)
 app.command()(compare.compare)
 app.command()(folders.init)

@@ -1,0 +1,1 @@
+"""`fit`: the parameters of attraction, estimated from trips or from sales."""
