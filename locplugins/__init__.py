@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from locplugins.problems.generator import generate
     from locplugins.problems.leader_follower import LeaderFollower
     from locplugins.problems.market import Market
+    from locplugins.problems.multi import MultiFacility
     from locplugins.problems.single import SingleFacility
     from locplugins.readers.problem_file import load
     from locplugins.solving.evaluation import evaluate
@@ -27,6 +28,7 @@ _HOMES = {
     "Franchise": "problems.franchise",
     "LeaderFollower": "problems.leader_follower",
     "Market": "problems.market",
+    "MultiFacility": "problems.multi",
     "Result": "solving.result",
     "SingleFacility": "problems.single",
     "compare": "studies.comparison",
@@ -44,6 +46,7 @@ __all__ = [
     "InputWarning",
     "LeaderFollower",
     "Market",
+    "MultiFacility",
     "Result",
     "SingleFacility",
     "SolveError",

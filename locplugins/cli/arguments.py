@@ -24,7 +24,8 @@ ProblemFile = Annotated[
 Model = Annotated[
     str | None,
     typer.Option(
-        help="single, leader-follower or franchise. By default, the file's.", show_default=False
+        help="single, multi, leader-follower or franchise. By default, the file's.",
+        show_default=False,
     ),
 ]
 Seed = Annotated[int, typer.Option(help="The same seed gives the same answer.")]

@@ -2,6 +2,7 @@
 
 import inspect
 import tomllib
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -17,7 +18,7 @@ from locplugins.cli.arguments import (
     Workers,
     parse_settings,
 )
-from locplugins.cli.terminal import deliver, progress_bar
+from locplugins.cli.terminal import deliver, note, progress_bar
 from locplugins.core.errors import InputError, SolveError
 
 LEADER_MODEL = "leader-follower"  # takes seconds on any market
@@ -35,6 +36,10 @@ def solve(
     points: Annotated[
         int, typer.Option(metavar="N", help="The size of a franchise's front.")
     ] = 200,
+    share: Annotated[
+        float | None,
+        typer.Option(help="A market share, such as 0.3: say how few new stores reach it."),
+    ] = None,
     certify: Annotated[
         bool, typer.Option("--certify", help="Prove bounds on the best answer.")
     ] = False,
@@ -55,7 +60,7 @@ def solve(
     out: Out = None,
     as_json: AsJson = False,
 ) -> None:
-    """Find where to open the next store, and at what quality."""
+    """Find where to open the next store, or several, and at what quality."""
     from locplugins.parallel.processes import head_start
     from locplugins.parallel.ranks import is_first_rank
 
@@ -67,6 +72,7 @@ def solve(
             import locplugins as lp
             from locplugins.core.files import check_folder
             from locplugins.readers.problem_file import MURCIA
+            from locplugins.results.record import check_share
 
             for name in options.keys() & inspect.signature(lp.solve).parameters.keys():
                 raise InputError(
@@ -74,6 +80,8 @@ def solve(
                 )
             if out is not None:
                 check_folder(out)
+            if share is not None:
+                check_share(share)
             result = lp.solve(
                 file or MURCIA,
                 model=model,
@@ -95,6 +103,10 @@ def solve(
             raise
         return
     if speaks:
+        if share is not None and result.plan is None:
+            note('--share is not used: it needs model = "multi".')
+        elif result.plan is not None:
+            result = replace(result, plan=replace(result.plan, target_share=share))
         deliver(result, as_json, out)
         if result.stopped == "interrupted":
             raise typer.Exit(130)

@@ -1,13 +1,14 @@
-"""The three problems by name."""
+"""The problems by name."""
 
 from locplugins.core.options import reject_unknown
 from locplugins.problems.franchise import Franchise
 from locplugins.problems.leader_follower import LeaderFollower
+from locplugins.problems.multi import MultiFacility
 from locplugins.problems.problem import Problem
 from locplugins.problems.single import SingleFacility
 
 MODELS: dict[str, type[Problem]] = {
-    kind.model: kind for kind in (SingleFacility, LeaderFollower, Franchise)
+    kind.model: kind for kind in (SingleFacility, LeaderFollower, Franchise, MultiFacility)
 }
 
 

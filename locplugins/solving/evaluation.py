@@ -2,19 +2,24 @@
 
 import dataclasses
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from locplugins.algorithms.tluego import followers
-from locplugins.core.arrays import Array
+from locplugins.core.arrays import Array, Index
 from locplugins.core.bilevel import Bilevel
 from locplugins.core.errors import InputError
 from locplugins.core.options import reject_unknown
 from locplugins.core.text import figure
 from locplugins.geometry.systems import LONLAT
+from locplugins.problems.multi import MultiFacility
+from locplugins.problems.places import Places
+from locplugins.problems.plans.conflicts import store_names
+from locplugins.problems.plans.layout import Layout
 from locplugins.problems.problem import Problem
 from locplugins.problems.tables.columns import Columns
 from locplugins.problems.tables.frames import as_table, is_frame
@@ -24,8 +29,10 @@ from locplugins.problems.tables.interpreting import Wanted
 from locplugins.problems.tables.origin import Origin
 from locplugins.readers.sources import Source
 from locplugins.readers.tables import read_table
-from locplugins.results.record import Candidate
+from locplugins.results.record import Candidate, Input, Plan
+from locplugins.solving.plans import layout_of, plan_fields
 from locplugins.solving.plot_evaluation import Scores, scores_on_plots
+from locplugins.solving.plot_evaluation import _obstacles as obstacles_on_plots
 from locplugins.solving.remarks import described, inputs, obstacles
 from locplugins.solving.result import Result
 from locplugins.solving.sites import impact, sites
@@ -38,6 +45,7 @@ def evaluate(
     problem: Problem,
     candidates: Any,
     *,
+    close: Iterable[str] = (),
     columns: Mapping[str, str] | None = None,
     crs: str | None = None,
     **file_options: str | None,
@@ -50,47 +58,125 @@ def evaluate(
     `columns` maps our names to its headers, and `crs` is its system if it declares none.
     `decimal`, `encoding`, `sheet` and `layer` may help to read a file. Infeasible sites are
     scored too, and say why they are so.
+
+    Under the model multi the sites open together, as one plan, and `close` names the stores that
+    close. `candidates` may then also be a list of names, an empty list, or a result's `plan`.
     """
     started = time.perf_counter()
-    given = _table(problem, candidates, columns or {}, crs, file_options)
-    score = _scores_in_plane if problem.plots is None else scores_on_plots
-    table, ours, theirs, impacts, reasons = score(problem, given)
-    if not np.isfinite([site.profit for site in ours]).all():
+    read = partial(_table, problem, columns=columns or {}, crs=crs, file_options=file_options)
+    if isinstance(problem, MultiFacility):
+        fields, count = _plan(problem, candidates, close, read), 1
+    elif isinstance(candidates, Plan) or list(close):
         raise InputError(
-            "The profit overflows at one of these sites. Is its quality in the right units?"
+            f'The {problem.model} model scores single sites. A plan needs model = "multi".'
         )
-    labels = table.labels("name") or [""] * table.size
-    names = [name or ours[row].name or str(row + 1) for row, name in enumerate(labels)]
-    feasible = [reason is None for reason in reasons]
-    best, *others = sorted(range(len(ours)), key=lambda row: (not feasible[row], -ours[row].profit))
-    listed = [described("sites", table.origin, table.size)] if table.origin.row_word else []
+    else:
+        fields = _ranking(problem, read(candidates))
+        count = len(fields["candidates"])
     return Result(
         model=problem.model,
         algorithm="evaluate",
         settings={},
         seed=0,
-        best=ours[best],
-        alternatives=tuple(ours[row] for row in others),
-        follower=theirs[best],
-        **impacts[best],
-        candidates=tuple(
-            Candidate(
-                names[row],
-                feasible[row],
-                ours[row],
-                effect["gain"],
-                theirs[row],
-                tuple(store.after for store in effect["facilities"]),
-                reasons[row],
-            )
-            for row, effect in enumerate(impacts)
-        ),
-        inputs=(*inputs(problem), *listed),
-        evaluations={"objective": len(ours), "gradient": 0},
+        **fields,
+        evaluations={"objective": count, "gradient": 0},
         seconds=time.perf_counter() - started,
         stopped="evaluated",
         problem=problem,
     )
+
+
+def _ranking(problem: Problem, given: Columns) -> dict[str, Any]:
+    score = _scores_in_plane if problem.plots is None else scores_on_plots
+    table, ours, theirs, impacts, reasons = score(problem, given)
+    _check_finite([site.profit for site in ours])
+    labels = table.labels("name") or [""] * table.size
+    names = [name or ours[row].name or str(row + 1) for row, name in enumerate(labels)]
+    feasible = [reason is None for reason in reasons]
+    best, *others = sorted(range(len(ours)), key=lambda row: (not feasible[row], -ours[row].profit))
+    candidates = tuple(
+        Candidate(
+            names[row],
+            feasible[row],
+            ours[row],
+            effect["gain"],
+            theirs[row],
+            tuple(store.after for store in effect["facilities"]),
+            reasons[row],
+        )
+        for row, effect in enumerate(impacts)
+    )
+    return {
+        "best": ours[best],
+        "alternatives": tuple(ours[row] for row in others),
+        "follower": theirs[best],
+        **impacts[best],
+        "candidates": candidates,
+        "inputs": _inputs(problem, table),
+    }
+
+
+def _plan(
+    problem: MultiFacility, given: Any, close: Iterable[str], read: Callable[[Any], Columns]
+) -> dict[str, Any]:
+    closed, table = problem.closed_rows(close), None
+    if isinstance(given, Plan):
+        layout = layout_of(problem, given)
+        layout = dataclasses.replace(layout, closed=np.union1d(layout.closed, closed))
+    elif isinstance(given, list | tuple | np.ndarray) and not len(given):
+        layout = problem.layout([], closed)
+    else:
+        table, layout = _layout(problem, read(_by_name(given)), closed)
+    _check_finite([problem.profit_of(layout)])
+    fields = plan_fields(problem, [layout])
+    plan = dataclasses.replace(fields["plan"], by_count=(), breaches=_breaches(problem, layout))
+    return fields | {"plan": plan, "notes": (), "inputs": _inputs(problem, table)}
+
+
+def _by_name(given: Any) -> Any:
+    """A list of names, some perhaps paired with a quality, as a table. Anything else as it is."""
+    if not isinstance(given, list | tuple) or not any(isinstance(it, str) for it in given):
+        return given
+    if not all(isinstance(it, str | tuple | list) for it in given):
+        return given  # one site: (name, quality)
+    rows = [(it, np.nan) if isinstance(it, str) else it for it in given]
+    if any(len(row) != 2 for row in rows):
+        raise InputError("Give each store of a plan as a name, or as (name, quality).")
+    return dict(zip(("name", "quality"), zip(*rows, strict=True), strict=True))
+
+
+def _layout(problem: MultiFacility, table: Columns, closed: Index) -> tuple[Columns, Layout]:
+    if problem.plots is None:
+        table, points = _sites(problem, table)
+        return table, Layout(points, closed)
+    if table.has_position or "name" not in table:
+        table, places = problem.market.place(table)
+    else:
+        places = Places(table.labels("name") or (), None, table.origin)
+    return table, problem.layout_at(places, table.numbers_or("quality"), closed)
+
+
+def _breaches(problem: MultiFacility, layout: Layout) -> tuple[str, ...]:
+    """The rules that the plan breaks as a whole, and then those of each site."""
+    if layout.plots is not None and layout.rows is not None:
+        reasons = list(obstacles_on_plots(problem, layout.plots, layout.rows))
+    else:
+        reasons = obstacles(problem, layout.sites) if len(layout.sites) else []
+    named = zip(store_names(layout), reasons, strict=True)
+    return *problem.breaches(layout), *(f"{name} is {why}" for name, why in named if why)
+
+
+def _check_finite(profits: list[float]) -> None:
+    if not np.isfinite(profits).all():
+        raise InputError(
+            "The profit overflows at one of these sites. Is its quality in the right units?"
+        )
+
+
+def _inputs(problem: Problem, table: Columns | None) -> tuple[Input, ...]:
+    if table is None or not table.origin.row_word:
+        return inputs(problem)
+    return *inputs(problem), described("sites", table.origin, table.size)
 
 
 def _scores_in_plane(problem: Problem, given: Columns) -> Scores:

@@ -21,6 +21,7 @@ from locplugins.problems.problem import Problem
 from locplugins.results.checkpoint import Checkpoint
 from locplugins.solving.halting import Stopper
 from locplugins.solving.methods import Method, OnPlots
+from locplugins.solving.plan_method import PlanOnPlots
 from locplugins.solving.progress import Progress
 from locplugins.solving.result import Result
 
@@ -48,7 +49,7 @@ class Request:
             setattr(self, name, whole_number(name, getattr(self, name), least))
         if self.workers * self.islands > MOST_PROCESSES:
             raise InputError(f"Workers times islands exceeds {MOST_PROCESSES:,}, the limit.")
-        self.certify = switch("certify", self.certify) or self.algorithm == "ibb"
+        self.certify = switch("certify", self.certify) or self.algorithm in ("ibb", "branching")
         if self.gap is not None:
             positive_number("gap", self.gap)
         if switch("mpi", self.mpi) and self.executor is not None:
@@ -144,6 +145,8 @@ class Request:
 
 
 def _method(problem: Problem) -> type[Method]:
+    if problem.several and problem.plots is not None:
+        return PlanOnPlots
     return Method if problem.plots is None else OnPlots
 
 

@@ -1,0 +1,159 @@
+"""Plans of several stores on candidates.
+
+`maximum_capture` needs the HM14 files: set HM14 to their folder. docs/benchmarks.md has the source.
+"""
+
+import json
+import os
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import locplugins as lp
+from benchmarks.table import Table, process, timed
+
+AT_BEST = 1e-9  # relative: the precision to which the best known values were found
+STORES, PLOTS, POINTS, EXISTING = 20, 500, 100_000, 1000
+
+
+def capture_problem(table, beta, alpha, count):
+    """One case of HM14: logit shares are the exponential decay with every quality 1."""
+    plots = [name for name in table if name not in ("weight", "rival")]
+    names = [f"d{row}" for row in range(len(table))]
+    matrix = {"name": names, "rival": alpha * table["rival"], **table[plots]}
+    market = lp.Market(
+        {"name": names, "weight": table["weight"]},
+        {"name": ["rival"], "quality": [1]},
+        matrix=matrix,
+        decay="exponential",
+        rate=beta,
+    )
+    return lp.MultiFacility(market, candidates={"name": plots}, quality=1, count=count)
+
+
+def capture_runs(folder, every=1):
+    """Each case with the default heuristic's profit and seconds, and then the proof's."""
+    cases, tables, rows = pd.read_csv(folder / "expected.csv")[::every], {}, []
+    for case in cases.itertuples():
+        if is_cold := case.candidates not in tables:
+            tables[case.candidates] = pd.read_csv(folder / f"HM14_800_{case.candidates}.csv")
+        problem = capture_problem(tables[case.candidates], case.beta, case.alpha, case.r)
+        if is_cold:
+            lp.solve(problem.replace(), certify=True)
+        proven, proof_seconds = timed(lp.solve, problem, certify=True)
+        found, seconds = timed(lp.solve, problem)
+        certified = proven.certificate.certified
+        rows.append((found.plan.profit, seconds, proven.plan.profit, proof_seconds, certified))
+    columns = ["found", "seconds", "proven", "proof_seconds", "certified"]
+    return cases.join(pd.DataFrame(rows, cases.index, columns))
+
+
+def maximum_capture():
+    table = Table(
+        [
+            *("plots", "cases", "default: at best known", "mean s"),
+            *("`--certify`: at best known", "proven", "mean s", "longest s"),
+        ]
+    )
+    if "HM14" not in os.environ:
+        sys.exit(__doc__)
+    runs = capture_runs(Path(os.environ["HM14"]))
+    for plots, some in [*runs.groupby("candidates"), ("all", runs)]:
+        least = some.best_known * (1 - AT_BEST)
+        table.add(
+            *(str(plots), len(some), int((some.found >= least).sum()), some.seconds.mean()),
+            *(int((some.proven >= least).sum()), int(some.certified.sum())),
+            *(some.proof_seconds.mean(), some.proof_seconds.max()),
+        )
+    return table
+
+
+def clustered(points, existing, plots, seed, free=True, **choices):
+    """Plots lie where the people are, as the existing stores do."""
+    base, rng = (
+        lp.generate(points, existing, layout="clustered", seed=seed),
+        np.random.default_rng(seed),
+    )
+    market = base.market
+    near = market.positions[rng.choice(points, plots, p=market.weight / market.weight.sum())]
+    table = dict(zip("xy", rng.normal(near, 0.4).T, strict=True))
+    if not free:
+        table["quality"] = rng.choice([800, 1500, 3000], plots)
+    return lp.MultiFacility(market, base.entrant, candidates=table, **choices)
+
+
+def large_run(free, gap, seed):
+    problem = clustered(POINTS, EXISTING, PLOTS, seed, free, count=STORES)
+    result = lp.solve(problem, certify=True, gap=gap)
+    proof, gain = result.certificate, result.plan.profit - problem.profit([])
+    width = proof.upper - proof.lower
+    print(json.dumps([proof.certified, width / proof.lower, width / gain]))
+
+
+def large_network(runs=((False, 1e-3, 1), (True, 1e-3, 1), (True, 1e-3, 2), (True, 1e-6, 1))):
+    table = Table(
+        [
+            *("qualities", "seed", "gap asked", "certified", "proven gap"),
+            *("the same, of the plan's gain", "seconds", "MB"),
+        ]
+    )
+    for free, gap, seed in runs:
+        code = f"from benchmarks.networks import large_run; large_run({free}, {gap}, {seed})"
+        (certified, *gaps), seconds, peak = process("-c", code, one_core=True)
+        verdict = "yes" if certified else "no"
+        table.add("free" if free else "fixed", seed, gap, verdict, *gaps, seconds, peak)
+    return table
+
+
+def _pymoo_ga(problem, seconds, seed):
+    from pymoo.algorithms.soo.nonconvex.ga import GA
+    from pymoo.operators.crossover.ux import UniformCrossover
+    from pymoo.operators.mutation.bitflip import BitflipMutation
+    from pymoo.optimize import minimize
+
+    posed, rng = problem.to_pymoo("repair"), np.random.default_rng(seed)
+    ga = GA(
+        sampling=problem.objective.sample(rng, 100) > 0.5,
+        crossover=UniformCrossover(),
+        mutation=BitflipMutation(),
+        repair=_repair(problem.objective),
+    )
+    return -minimize(posed, ga, ("time", seconds), seed=seed).F[0]
+
+
+def _repair(objective):
+    from pymoo.core.repair import Repair
+
+    class ToFeasible(Repair):
+        def _do(self, problem, points, **_):
+            return objective.repair(points.astype(float)) > 0.5
+
+    return ToFeasible()
+
+
+def against_a_ga(seeds=3, longer=10):
+    """The GA has pymoo's usual binary operators, our repair, and ten times our time."""
+    table = Table(
+        ["rules", "default: lost", "seconds", "GA: lost", "seconds", "`--certify`, seconds"]
+    )
+    rules = {
+        "10 stores": {"count": 10},
+        "10 stores, 3 km apart": {"count": 10, "min_separation": 3},
+        "10 stores within a budget": {"count": 10, "budget": 3e6},
+    }
+    lp.solve(clustered(2000, 40, 100, 0, free=False, count=10), certify=True)
+    for name, choices in rules.items():
+        rows = []
+        for seed in range(1, seeds + 1):
+            problem = clustered(2000, 40, 100, seed, free=False, **choices)
+            proven, proof_seconds = timed(lp.solve, problem, certify=True)
+            ours, seconds = timed(lp.solve, problem, seed=seed)
+            theirs, ga_seconds = timed(_pymoo_ga, problem, longer * seconds, seed)
+            best, gain = proven.plan.profit, proven.plan.profit - problem.profit([])
+            lost = [max(best - profit, 0) / gain for profit in (ours.plan.profit, theirs)]
+            rows.append([lost[0], seconds, lost[1], ga_seconds, proof_seconds])
+        ours, seconds, theirs, *more = np.mean(rows, axis=0)
+        table.add(name, f"{ours:.2%}", seconds, f"{theirs:.2%}", *more)
+    return table
