@@ -125,14 +125,14 @@ def matrix_reading():
 def travel_agreement():
     table = Table(["case", "agree", "of", "largest difference"])
     if case := public_case("san-francisco-od"):
-        table.add("San Francisco: plans", *_san_francisco(case))
+        table.add("San Francisco: plans", *san_francisco_plans(case))
     if case := public_case("porto-alegre-roads"):
         for title, agreement in _porto_alegre(case):
             table.add(f"Porto Alegre: minutes, {title}", *agreement)
     return table
 
 
-def _san_francisco(case):
+def san_francisco_plans(case):
     expected = pd.read_csv(case / "expected.csv")
     sites = pd.read_csv(case / "SF_store_site_16_longlat.csv")
     is_rival = sites["NAME"].isin([f"Store_{number}" for number in (1, 5, 12, 16)])

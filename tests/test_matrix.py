@@ -5,10 +5,13 @@ import pandas as pd
 import pytest
 
 import locplugins as lp
+from benchmarks.travel import san_francisco_plans
 from locplugins.problems.region import forbidden_radii
 from locplugins.readers import delimited
 from locplugins.readers.problem_file import ProblemFile
+from tests.maps import PUBLIC_CASES
 
+SAN_FRANCISCO = PUBLIC_CASES / "san-francisco-od"
 TRACTS = ["060750479.01", "060750479.10", "060816029.00"]
 STORES = ["North", "Quay - East", "Plot"]
 MINUTES = np.array([[4.0, 9.5, 2.0], [7.25, 3.0, 6.0], [12.0, 8.0, 5.5]])  # tracts by stores
@@ -218,3 +221,23 @@ def test_the_default_floor_changes_no_distance():
     market = lp.Market(DEMAND, {"name": STORES}, matrix=pd.DataFrame(MINUTES, TRACTS, STORES))
     assert (forbidden_radii(market, np.zeros((2, 2))) == MINUTES.min()).all()
     assert market.replace(exponent=1).travel is market.travel
+
+
+def test_a_solve_by_the_matrix(read, tmp_path):
+    with pytest.warns(lp.InputWarning):
+        read(long(pairs=PAIRS[2:]))  # the first tract reaches only the plot
+        result = lp.solve(lp.load(tmp_path))
+    pulls = MINUTES**-2
+    pulls[0, :2] = 0
+    assert result.best.captured == pytest.approx(pulls[:, 2] / pulls.sum(axis=1) @ DEMAND["weight"])
+    assert sum(store.before for store in result.facilities) == pytest.approx(500)
+    files = {entry.role: entry for entry in result.inputs}
+    assert (files["matrix"].rows, files["candidates"].file) == (7, "plots.csv")
+    assert "2 of the 9 pairs" in files["matrix"].notes[0]
+
+
+@pytest.mark.skipif(not SAN_FRANCISCO.exists(), reason="needs the data of San Francisco")
+@pytest.mark.filterwarnings("ignore::locplugins.InputWarning")
+def test_san_francisco():
+    agreeing, plans, difference = san_francisco_plans(SAN_FRANCISCO)
+    assert agreeing == plans > 0 and difference < 1e-3

@@ -12,6 +12,7 @@ from locplugins.geometry.roads import extract, hierarchy
 from locplugins.geometry.roads.graph import Arcs, quickest
 from locplugins.geometry.roads.tags import SPEEDS, driving_speeds
 from locplugins.problems.travel import roads
+from tests.helpers import ROOT
 from tests.maps import GEOD, PUBLIC_CASES, minutes_along, plain_dijkstra, write_osm
 
 osmium = pytest.importorskip("osmium")
@@ -168,6 +169,28 @@ def test_junctions_are_where_roads_meet_or_end(town):
     assert market.distances_to(found.take([2]))[0, 0] == pytest.approx(along(1, 2, 3))
     with pytest.raises(lp.InputError, match="no junction"):
         market.junctions(np.array([[8, 8], [9, 9]]), None)
+
+
+def test_the_best_junction_of_the_river_town(monkeypatch):
+    problem = lp.load(ROOT / "problems" / "river")
+    market, result = problem.market, lp.solve(problem)
+    places = market.junctions(np.array(problem.bounds)[:, :2], None)
+    ours, theirs = (
+        np.maximum(market.distances_to(each), 1) ** -2 for each in (places, market.facility_places)
+    )
+    captured = 1000 * ours / (1000 * ours + market.facility_quality @ theirs) @ market.weight
+    assert result.best.name == places.names[captured.argmax()]
+    assert result.best.captured == pytest.approx(captured.max())
+    assert result.certificate.certified and "among these junctions" in result.certificate.reason
+    read = result.inputs[-1]
+    assert (read.role, read.file, read.rows) == ("roads", "town.osm", 15)
+    assert "traffic" in read.notes[0]
+    # Harbour is 0.8 km from Riverside, but its customers must go round by the bridge.
+    assert market.distances_to(market.facility_places)[0, market.names.index("Harbour")] > 10
+
+    monkeypatch.setattr(roads, "MOST_HELD", 0)
+    found = market.distances_to(places, slice(2, 5))
+    np.testing.assert_allclose(np.maximum(found, 1) ** -2, ours[:, 2:5], rtol=1e-12)
 
 
 def test_the_cache_follows_the_content_and_survives_damage(town, monkeypatch):

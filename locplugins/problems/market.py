@@ -252,7 +252,7 @@ class Market:
         if self.travel is None:
             assert places.positions is not None
             return self.distances(places.positions[:, None], self.positions[points])
-        found = self.travel.to(places)[:, points]
+        found = self.travel.to(places, points)
         is_unfloored = isinstance(self.travel, Matrix) and "min_distance" not in self.columns
         if is_unfloored and not self.decay_takes_zero and not found.all():
             raise self._zero_distance(self.travel.origin, places, points, found)

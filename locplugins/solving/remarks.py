@@ -1,12 +1,14 @@
 """What a result says beside its figures: what was read, and where a default or a limit decided."""
 
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from locplugins.core.arrays import Array
 from locplugins.core.text import figure, span
 from locplugins.geometry.systems import system_name
+from locplugins.problems.calibration import is_calibrated
 from locplugins.problems.market import Market
 from locplugins.problems.problem import Problem
 from locplugins.problems.region import Region
@@ -25,23 +27,17 @@ def inputs(problem: Problem) -> tuple[Input, ...]:
     scales = [note for entrant in entrants for note in entrant.quality_notes(market)]
     if len(entrants) > 1:
         scales += market.appeal.notes(1)
-    found = market_inputs(market, scales)
-    ours = {}
-    for prefix, entrant in zip(("", "follower."), entrants, strict=False):
-        for fence in Region(market, entrant).fences:
-            origin = fence.polygons.origin.copy(system=fence.system and system_name(fence.system))
-            entry = described(fence.key, origin, fence.polygons.rows, fence.notes)
-            if not prefix:
-                ours[fence.key] = entry
-            elif entry == ours.get(fence.key):
-                continue
-            found.append(described(prefix + fence.key, origin, entry.rows, fence.notes))
-    return tuple(found)
+    found = market_inputs(market, scales, _travel_notes(problem))
+    ours, *theirs = (list(_entrant_inputs(problem, side)) for side in range(len(entrants)))
+    follower = [entry for entries in theirs for entry in entries if entry not in ours]
+    return (*found, *ours, *(replace(it, role=f"follower.{it.role}") for it in follower))
 
 
-def market_inputs(market: Market, store_notes: Iterable[str] = ()) -> list[Input]:
-    """The tables that the market alone was made from."""
-    demand, stores = market.demand, market.facilities
+def market_inputs(
+    market: Market, store_notes: Iterable[str] = (), travel_notes: Iterable[str] | None = None
+) -> list[Input]:
+    """The files that the market alone was made from."""
+    demand, stores, travel = market.demand, market.facilities, market.travel
     notes = [*market.notes["facilities"], *store_notes]
     found = [
         described("demand", demand.origin, demand.size, market.notes["demand"]),
@@ -49,7 +45,40 @@ def market_inputs(market: Market, store_notes: Iterable[str] = ()) -> list[Input
     ]
     if market.perceived is not None:
         found.append(described("perceived_quality", market.perceived.origin, demand.size))
+    if travel is not None:
+        if travel_notes is None:
+            travel_notes = travel.notes([market.facility_places])
+        rules = [travel.description] if travel.role == "roads" else []
+        found.append(described(travel.role, travel.origin, travel.rows, [*rules, *travel_notes]))
     return found
+
+
+def _entrant_inputs(problem: Problem, side: int) -> Iterator[Input]:
+    if problem.plot_lists and (table := problem.plot_lists[side].table) is not None:
+        yield described("candidates", table.origin, table.size, problem.plot_lists[side].notes)
+    for fence in Region(problem.market, problem.entrants[side]).fences:
+        origin = fence.polygons.origin.copy(system=fence.system and system_name(fence.system))
+        yield described(fence.key, origin, fence.polygons.rows, fence.notes)
+
+
+def _travel_notes(problem: Problem) -> Iterator[str]:
+    market, travel = problem.market, problem.market.travel
+    if travel is None:
+        return
+    tables = (plots.table for plots in problem.plot_lists if plots.table is not None)
+    yield from travel.notes([market.facility_places, *(market.place(it)[1] for it in tables)])
+    if "min_distance" in market.columns:
+        return
+    floor = _distance(problem, problem.min_distance[0])
+    if is_calibrated(market):
+        note = (
+            f"Elastic demand is calibrated with the default min_distance, {floor}, on which it "
+            "depends. Set min_distance to the shortest trip that a customer could have."
+        )
+        travel.origin.tell(note)
+        yield note
+    elif travel.role == "roads":
+        yield f"A trip of under {floor} counts as that, which is the default min_distance."
 
 
 def described(role: str, origin: Origin, rows: int, notes: Iterable[str] = ()) -> Input:
@@ -155,7 +184,9 @@ def _barriers(problem: Problem, positions: Array) -> Iterator[list[str]]:
 
 
 def _distance(problem: Problem, value: float) -> str:
-    return figure(round(value, 9), 3) + (" km" if problem.market.projection else "")
+    market = problem.market
+    unit = market.travel.unit if market.travel else "km" if market.projection else ""
+    return f"{figure(round(value, 9), 3)} {unit}".strip()
 
 
 def _demand_point(problem: Problem, row: int) -> str:

@@ -35,12 +35,14 @@ class Network:
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_hierarchy"}
 
+    def search(self, origins: Index, destinations: Index) -> Array:
+        """The minutes, with a row for each destination node and a column for each origin."""
+        return self._hierarchy.minutes(origins, destinations)
+
     def minutes(self, origins: Index, destinations: Index) -> Array:
-        """A row for each destination node, and a column for each origin."""
+        """As `search`, but cached."""
         key = self._key("minutes", origins, destinations)
-        return remembered(
-            CACHE, key, ["minutes"], lambda: [self._hierarchy.minutes(origins, destinations)]
-        )[0]
+        return remembered(CACHE, key, ["minutes"], lambda: [self.search(origins, destinations)])[0]
 
     @cached_property
     def _hierarchy(self) -> Hierarchy:

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
-from typing import ClassVar
+from typing import Any, ClassVar
 
 from locplugins.core.arrays import Array
 from locplugins.problems.places import Places
@@ -28,8 +28,8 @@ class Travel(ABC):
         """Differs whenever a distance could, and is the same on every machine."""
 
     @abstractmethod
-    def to(self, places: Places) -> Array:
-        """A row for each place and a column for each demand point: inf where out of reach."""
+    def to(self, places: Places, points: Any) -> Array:
+        """A row for each place and a column for each of these points: inf if out of reach."""
 
     @abstractmethod
     def default_floor(self, box: Array, takes_zero: bool) -> float:

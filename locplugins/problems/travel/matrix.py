@@ -85,11 +85,14 @@ class Matrix(Travel):
             digest.update(part.astype("<f8").tobytes())
         return digest.hexdigest()
 
-    def to(self, places: Places) -> Array:
-        found = np.full((len(places), len(self.points)), np.inf)
-        for row, destination in zip(found, self._destination_of(places), strict=True):
+    def to(self, places: Places, points: Any) -> Array:
+        whole = np.empty(len(self.points))
+        found = np.empty((len(places), len(whole[points])))
+        for row, destination in enumerate(self._destination_of(places)):
             run = self._run(destination)
-            row[self._point[run]] = self._values[run]
+            whole[:] = np.inf
+            whole[self._point[run]] = self._values[run]
+            found[row] = whole[points]
         return found
 
     def default_floor(self, box: Array, takes_zero: bool) -> float:

@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -27,7 +27,8 @@ ACCESS_SPEED = 15.0  # km/h in a straight line to the nearest node, as on drivew
 FAR_KM = 0.5  # from the nearest node: a leg of two minutes, which is a guess
 ELSEWHERE_KM = 20.0  # with no demand point this near to a road, the extract is of another place
 WHOLE = 0.8  # of the nodes: real extracts have over nine in ten in their largest part
-MOST_TIMES = 250_000_000  # 2 GB
+MOST_HELD = 125_000_000  # times: 1 GB. More are searched for as they are asked, and not kept.
+MOST_TIMES = 1_000_000_000  # take some minutes
 KEPT_TABLES = 4  # of times: the stores', each side's plots', and one more
 SHOWN = 10  # names in a note
 NODE = "node"
@@ -95,22 +96,30 @@ class Roads(Travel):
     def digest(self) -> str:
         return digest_of(self.network.digest, repr(self.access))
 
-    def to(self, places: Places) -> Array:
-        if len(places) * len(self.points) > MOST_TIMES:
-            raise InputError(
-                f"{len(self.points):,} demand points and {len(places):,} places need more than "
-                f"{MOST_TIMES:,} driving times, the limit. Give a smaller region or a list of "
-                "candidates, or merge nearby points."
-            )
+    def to(self, places: Places, points: Any) -> Array:
         ends, last_legs = self._snapped(places)
+        if len(places) * len(self.points) > MOST_HELD:
+            return self._trips(self.network.search, points, ends, last_legs)
         key = digest_of(ends, last_legs)
         minutes = self._tables.pop(key, None)
         if minutes is None:
-            minutes = self.network.minutes(self._starts, ends)
-            minutes += 60 * self._first_legs / self.access
-            minutes += 60 * last_legs[:, None] / self.access
+            minutes = self._trips(self.network.minutes, slice(None), ends, last_legs)
             minutes.flags.writeable = False
         self._tables = dict([*self._tables.items(), (key, minutes)][-KEPT_TABLES:])
+        return minutes[:, points]
+
+    def _trips(
+        self, drive: Callable[[Index, Index], Array], points: Any, ends: Index, last_legs: Array
+    ) -> Array:
+        if len(ends) * len(self.points) > MOST_TIMES:
+            raise InputError(
+                f"{len(self.points):,} demand points and {len(ends):,} places need more than "
+                f"{MOST_TIMES:,} driving times, the limit. Give a smaller region or a list of "
+                "candidates, or merge nearby points."
+            )
+        minutes = drive(self._starts[points], ends)
+        minutes += 60 * self._first_legs[points] / self.access
+        minutes += 60 * last_legs[:, None] / self.access
         return minutes
 
     def default_floor(self, box: Array, takes_zero: bool) -> float:
