@@ -88,7 +88,7 @@ def write_porto_alegre(folder, case):
 
 def _twice(table, title, folder):
     runs = [solve_process(folder, cache=folder / "cache") for _ in range(2)]
-    assert runs[0][0]["best"] == runs[1][0]["best"] and runs[0][0]["certificate"]["certified"]
+    assert runs[0][0]["best"] == runs[1][0]["best"] and runs[0][0]["stopped"] == "enumerated"
     table.add(title, runs[0][1], runs[1][1], max(run[2] for run in runs))
 
 

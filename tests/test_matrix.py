@@ -66,10 +66,14 @@ FORMS = {
         "OriginOID,DestinationOID,Total_Time,OriginName,DestinationName", "1,1,{2},{0},{1}"
     ),
     "QGIS": long("InputID,TargetID,Distance"),
-    "other headers": long("Markt;Bezirk;Fahrzeit", "{1};{0};{2}"),
+    "other headers": long("shop;district;drive time", "{1};{0};{2}"),
     "repeated rows": long(pairs=PAIRS + PAIRS[:2]),
     "joined files": long(pairs=PAIRS[:4]) + "\n" + long(pairs=PAIRS[4:]),
     "OSRM from R": wide(quoting=2),
+    "wide, names last": pd.DataFrame(MINUTES, columns=STORES)
+    .assign(tract=TRACTS)
+    .to_csv(index=False),
+    "wide, under a title row": "Where,Rivals,,Ours\n" + wide(),
     "wide, headed": wide(index_label="origin"),
     "wide, decimal commas": wide(sep=";", decimal=","),
     "wide, numbered": pd.DataFrame(MINUTES, TRACTS, STORES).reset_index().assign(town="A").to_csv(),
@@ -113,7 +117,7 @@ def test_frames():
         pairs,
         pairs.sample(frac=1, random_state=0),
         pairs.set_index(["origin", "destination"]),
-        pairs.set_axis(["tract", "shop", "value"], axis=1),
+        pairs.set_axis(["tract", "shop", "km"], axis=1),
         pairs.to_dict("list"),
         table,
         table.reset_index(),
@@ -146,6 +150,8 @@ def test_several_measures(read):
     with pytest.raises(lp.InputError, match=r'several columns.*distance = "Total_Minutes"'):
         read(text)
     assert (read(text, 'columns = { distance = "Total_Minutes" }') == MINUTES).all()
+    with pytest.warns(lp.InputWarning, match="'trips' of matrix.csv was read as the distance"):
+        read(long("from,to,trips"))
     with pytest.warns(lp.InputWarning, match="To use 'duration'"):
         assert (read(long("from,to,distance,duration", "{0},{1},{2},1")) == MINUTES).all()
 

@@ -173,7 +173,7 @@ def test_junctions_are_where_roads_meet_or_end(town):
 
 def test_the_best_junction_of_the_river_town(monkeypatch):
     problem = lp.load(ROOT / "problems" / "river")
-    market, result = problem.market, lp.solve(problem)
+    market, result = problem.market, lp.solve(problem, certify=True)
     places = market.junctions(np.array(problem.bounds)[:, :2], None)
     ours, theirs = (
         np.maximum(market.distances_to(each), 1) ** -2 for each in (places, market.facility_places)

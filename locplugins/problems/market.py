@@ -113,7 +113,7 @@ class Market:
             positive_number("The distance weight b2", y_weight),
         )
         _check_one_way_to_travel(matrix, roads, speeds, self.distance_weights)
-        tables = self._tables(demand, facilities, by_name=matrix is not None)
+        tables = self._tables(demand, facilities, matrix is not None, roads is not None)
         is_located = all(table.has_position for table in tables)
         self.geography = geography = (
             locate(*tables, crs) if is_located else without_positions(*tables)
@@ -332,11 +332,13 @@ class Market:
             raise InputError(f"{cell}: is below min_share times the weight.")
         return columns
 
-    def _tables(self, demand: Any, facilities: Any, by_name: bool) -> tuple[Columns, Columns]:
-        wanted = wanted_of_demand(self.expenditure, by_name)
+    def _tables(
+        self, demand: Any, facilities: Any, by_name: bool, by_road: bool
+    ) -> tuple[Columns, Columns]:
+        wanted = wanted_of_demand(self.expenditure, by_name or by_road)
         points = as_table(Origin("the demand table"), demand, wanted, ("x", "y", "weight"))
         points.require("weight", position=not by_name)
-        wanted = wanted_of_facilities(self.chain, by_name)
+        wanted = wanted_of_facilities(self.chain, by_name or by_road)
         stores = as_table(Origin("the facilities table"), facilities, wanted, ("x", "y", "quality"))
         stores.require(position=not by_name)
         if points.size * stores.size > MOST_PAIRS:
@@ -353,7 +355,8 @@ class Market:
 
     def _unused_quality(self) -> Iterator[str]:
         stores = self.facilities
-        if self.lacks_quality and (headers := amounts(stores.unused)):
+        unused = {k: v for k, v in stores.unused.items() if k not in self.features.given}
+        if self.lacks_quality and (headers := amounts(unused)):
             yield (
                 f"Every store has quality 1, as {stores.origin.name} has no column of that name. "
                 f"Its figures in {listing(map(repr, headers), 5)} are not used. To use some, add "
@@ -378,16 +381,16 @@ def point_parameters(expenditure: Part) -> list[str]:
     return list(dict.fromkeys([*POINT_PARAMETERS, *own]))
 
 
-def wanted_of_demand(expenditure: Part, by_name: bool = False) -> Wanted:
-    """`by_name` if a matrix is matched with the table."""
+def wanted_of_demand(expenditure: Part, with_travel: bool = False) -> Wanted:
+    """`with_travel` if the market has a matrix or roads."""
     names = [*POSITION, "weight", "name", *point_parameters(expenditure)]
-    return Wanted(names, fallback=ID_AS_NAME if by_name else {})
+    return Wanted(names, fallback=ID_AS_NAME if with_travel else {})
 
 
-def wanted_of_facilities(chain: str | None, by_name: bool = False) -> Wanted:
+def wanted_of_facilities(chain: str | None, with_travel: bool = False) -> Wanted:
     return Wanted(
         FACILITY_COLUMNS,
-        fallback=ID_AS_NAME if by_name else {},
+        fallback=ID_AS_NAME if with_travel else {},
         harmless=("name", "chain") if chain is None else ("name",),
         blank=("saving",),
         whole=True,  # a fit may ask for any other column

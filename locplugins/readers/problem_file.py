@@ -131,17 +131,20 @@ class ProblemFile:
         if "access" in self._section("distance") and "access" not in parameters_of(decay):
             raise InputError(f"{self.path}: access is a speed. Write speeds = {{ access = … }}.")
         distance = self._section("distance", ["weights", "decay", *travel, *parameters_of(decay)])
+        with_travel = by_name or "roads" in distance
         chain = (
             label(self.top["chain"])
             if isinstance(self.top.get("chain"), int)
             else self._text(self.top, "chain")
         )
 
-        points = self._table("demand", demand, wanted_of_demand(curve, by_name), chain)
+        points = self._table("demand", demand, wanted_of_demand(curve, with_travel), chain)
         points.require("weight", position=not by_name)
         for note in self.notes:  # the problem file has no entry of its own among the inputs
             points.origin.note(note)
-        stores = self._table("facilities", facilities, wanted_of_facilities(chain, by_name), chain)
+        stores = self._table(
+            "facilities", facilities, wanted_of_facilities(chain, with_travel), chain
+        )
         stores.require(position=not by_name)
         parameters: dict[str, Any] = {
             name: finite_number(f"[demand] {name}", demand[name])

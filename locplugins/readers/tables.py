@@ -5,6 +5,7 @@ from typing import Any
 
 from locplugins.core.errors import InputError
 from locplugins.core.progress import announce
+from locplugins.core.text import label
 from locplugins.problems.tables import headers
 from locplugins.problems.tables.cells import Cells
 from locplugins.problems.tables.columns import Columns
@@ -12,7 +13,7 @@ from locplugins.problems.tables.interpreting import Wanted, interpret
 from locplugins.problems.tables.pairs import MATRIX_COLUMNS, Pairs, pairs_of
 from locplugins.problems.tables.polygons import Polygons, polygons_of
 from locplugins.readers.layers import Merit
-from locplugins.readers.rows import Recognise
+from locplugins.readers.rows import Recognise, figures_in
 from locplugins.readers.sources import Source
 
 ROW_BYTES = 25  # of a plain row of demand
@@ -39,9 +40,13 @@ def read_pairs(
     source: Source, chosen: Mapping[str, str], points: Sequence[str], stores: Sequence[str]
 ) -> Pairs:
     """A matrix. The names of the demand `points` and `stores` help to tell its layout."""
+    store_names = set(stores)
 
     def recognise(row: Sequence[Any]) -> dict[str, list[int]]:
-        return headers.candidates(row, MATRIX_COLUMNS, chosen)
+        found = headers.candidates(row, MATRIX_COLUMNS, chosen)
+        named = [at for at, cell in enumerate(row) if label(cell) in store_names]
+        is_wide_header = len(named) > 1 and not figures_in(row)
+        return found | {"name": named} if is_wide_header else found
 
     def merit(fields: Sequence[str], geometry_type: str | None) -> int:
         return len(recognise(fields))

@@ -25,7 +25,7 @@ GLANCED_ROWS = 20  # tell figures from text
 JOINT = " - "  # ArcGIS names a line by its two ends, with this between them
 ROW_NUMBERS = re.compile(r"(Origin|Destination)O?ID")  # ArcGIS's, whatever the places are called
 _MEASURE = re.compile(
-    r"(?!shape_)(.*(dist|time|durat|minut|second|hour|meter|metre|mile|cost|length).*|total_.*"
+    r"(?!shape_)(.*(dist(?!r)|time|durat|minut|second|hour|meter|metre|mile|cost|length).*|total_.*"
     r"|(.*_)?(km|mins?|secs?)(_.*)?)"
 )
 _FIGURE = re.compile(r"[-+]?[.,]?\d.*|inf.*", re.IGNORECASE)
@@ -127,6 +127,11 @@ def _end_columns(
             return None
         naming.sort(key=lambda at: -_known_in(cells, at, known[0]))
         found |= zip([end for end in ENDS if end not in found], naming, strict=True)
+        if len(naming) == 2 and _known_in(cells, naming[1], known[0]):
+            cells.origin.note(
+                f"Both {cells.header[naming[0]]!r} and {cells.header[naming[1]]!r} of "
+                f"{cells.origin.name} hold names of demand points. The first was read as the origin."
+            )
     return found["origin"], found["destination"]
 
 
@@ -188,11 +193,15 @@ def _measure_column(cells: Cells, ends: tuple[int, int]) -> str:
             f"{other!r}, add {origin.mapping({'distance': other})}"
         )
     found = ours or measures or others
-    if len(found) != 1:
+    if len(others) == 1 and not measures:
+        origin.note(f"The column {others[0]!r} of {origin.name} was read as the distance.")
+    if not found:
+        raise InputError(f"{origin.source} has no column of distances.")
+    if len(found) > 1:
         raise InputError(
-            f"{origin.source} has {'several columns' if found else 'no column'} that could be the "
-            f"distance: {listing(map(repr, found))}. Choose one, as in "
-            f"{origin.mapping({'distance': found[0] if found else '…'})}"
+            f"{origin.source} has several columns that could be the distance: "
+            f"{listing(map(repr, found))}. Choose one, as in "
+            f"{origin.mapping({'distance': found[0]})}"
         )
     return found[0]
 
@@ -226,14 +235,7 @@ def _wide(
 ) -> Pairs:
     origin, anyone = cells.origin, known[0] | known[1]
     header = [label(cell) for cell in cells.header]
-    named = [at for at, word in enumerate(header) if at and loosely(word) in anyone]
-    if "origin" in chosen:
-        labels = headers.candidates(header, [], chosen)["origin"][0]
-    else:
-        first = next((at for at in range(1, len(header)) if _holds_figures(cells, at)), 1)
-        free = [*range(named[0] if named else first)]
-        free += [at for at in range(len(free), len(header)) if headers.tidy(header[at]) == "name"]
-        labels = max(free, key=lambda at: (_known_in(cells, at, anyone), at == free[-1]))
+    labels = _label_column(cells, anyone, chosen)
     places = [
         header[at]
         for at in range(len(header))
@@ -253,6 +255,22 @@ def _wide(
     origin.headers = {"origin": header[labels]}
     row, column = np.divmod(np.arange(len(values)), len(places))
     return Pairs((tuple(rows), tuple(places)), (row, column), values, origin, len(rows), True)
+
+
+def _label_column(cells: Cells, known: set[str], chosen: Mapping[str, str]) -> int:
+    """That of a wide table's names: before its distances, unless the table begins with those."""
+    if "origin" in chosen:
+        return headers.candidates(cells.header, [], chosen)["origin"][0]
+    header = [label(cell) for cell in cells.header]
+    with_figures = [at for at in range(1, len(header)) if _holds_figures(cells, at)]
+    named = [at for at in range(1, len(header)) if loosely(header[at]) in known]
+    first = min(named or with_figures, default=1)
+    if loosely(header[0]) in known:
+        free = sorted(set(range(len(header))) - set(named))
+    else:
+        free = sorted({*range(first), *(set(range(len(header))) - set(with_figures))})
+    # Row numbers may look like ids, and stand before them.
+    return max(free, key=lambda at: (_known_in(cells, at, known), at == first - 1))
 
 
 def _require_once(names: Sequence[str], line: str, origin: Origin) -> None:
