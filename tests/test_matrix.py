@@ -174,6 +174,19 @@ def test_a_cut_off_may_leave_a_point_out(read):
     assert "1 demand point, whose demand is not spent: '060816029.00'" in str(told[-1].message)
 
 
+def test_a_point_without_demand_may_be_absent(read):
+    with pytest.warns(lp.InputWarning):
+        found = read(wide(), demand={"name": [*TRACTS, "Bay"], "weight": [1, 1, 1, 0]})
+    assert (found[:3] == MINUTES).all() and np.isinf(found[3]).all()
+
+
+def test_a_rate_in_other_units_gets_a_note():
+    metres = pd.DataFrame(1000 * MINUTES, TRACTS, STORES)
+    market = lp.Market(DEMAND, {"name": STORES}, matrix=metres, decay="exponential", rate=0.2)
+    with pytest.warns(lp.InputWarning, match="rate is in the unit of the matrix"):
+        market.check_travel()
+
+
 def test_places_that_no_table_has_are_skipped(read):
     extra = [("060750479.02", store, 1) for store in STORES] + [(it, "Mall", 1) for it in TRACTS]
     with pytest.warns(lp.InputWarning, match="skipped 1 (origin|destination) that no table has"):
@@ -188,6 +201,7 @@ def test_places_that_no_table_has_are_skipped(read):
         (wide().replace("479.01", "497.01"), r"demand.csv, row 2.* there: '060750497.01'"),
         (long().replace("North", "Nort", 1), r"row 2: 'Nort' matches no name .* there: 'North'"),
         (long().replace("029.00", "092.00", 1), r"row 8: '060816092.00' matches no name"),
+        (long(pairs=[*PAIRS, ("Atlantis", "Plot", 1)]), "row 11: 'Atlantis' matches no name"),
         (long(pairs=PAIRS[:6]), "'060816029.00' is not in"),
         (pd.DataFrame(MINUTES, list("abc"), list("def")).to_csv(), "'060750479.01' is not in"),
         (long(pairs=[*PAIRS, (*PAIRS[0][:2], 5)]), "4 in row 2, and 5 in row 11"),

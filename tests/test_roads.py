@@ -111,6 +111,13 @@ def test_speeds_and_the_legs_to_the_road(town):
     assert times(town, [beside], [3], speeds={"access": np.inf}) == pytest.approx(along(1, 2, 3))
 
 
+def test_nobody_turns_from_a_driveway_onto_a_motorway(tmp_path):
+    nodes = NODES | {30: (7.8, 48.025)}
+    path = write_osm(tmp_path / "a.osm", nodes, [*WAYS, ([4, 30, 7], {"highway": "motorway"})])
+    found = times(path, [(7.799, 48.024), nodes[30]], [4], speeds={"access": np.inf})
+    assert found[:, 0] == pytest.approx([0, minutes_along(nodes, [30, 7], 90) + along(7, 5, 4)])
+
+
 def test_minor_roads_count_once_they_have_a_speed(tmp_path):
     path = write_osm(tmp_path / "a.osm", NODES, [*WAYS, ([3, 6], {"highway": "service"})])
     assert times(path, [3], [6]) > along(3, 6, speed=60) + 1

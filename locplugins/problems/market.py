@@ -18,7 +18,7 @@ from locplugins.core.options import (
     reject_unknown,
     switch,
 )
-from locplugins.core.text import label, listing
+from locplugins.core.text import figure, label, listing
 from locplugins.problems.appeal import Appeal
 from locplugins.problems.chains import ownership
 from locplugins.problems.features import Features
@@ -49,6 +49,7 @@ from locplugins.problems.travel.matrix import Matrix
 from locplugins.problems.travel.roads import Roads
 
 MOST_PAIRS = 2_000_000_000  # of a demand point and an existing facility
+STEEPEST_LOSS = 20  # rate times the usual trip: fitted rates give about 1
 POINT_PARAMETERS = (
     *("gamma", "min_distance", "phi0", "phi1", "follower_phi0", "follower_phi1"),
     *("min_share", "max_weight", "saturation", "rho", "rho1", "rho2"),
@@ -261,10 +262,23 @@ class Market:
     def check_travel(self, *sites: Places) -> None:
         """Refuse or note what is amiss in the distances to the stores and to all these sites."""
         if self.travel is not None:
-            places = [self.facility_places, *sites]
-            self.travel.check(places)
-            for note in self.travel.notes(places):
+            self.travel.check([self.facility_places, *sites])
+            for note in self.travel_notes(*sites):
                 self.travel.origin.tell(note)
+
+    def travel_notes(self, *sites: Places) -> Iterator[str]:
+        if self.travel is None:
+            return
+        yield from self.travel.notes([self.facility_places, *sites])
+        if self.decay is decays.exponential:
+            nearest = self.distances_to(self.facility_places).min(axis=0)
+            usual = np.median(nearest[nearest < np.inf]) if (nearest < np.inf).any() else 0
+            if usual * self.decay_parameters["rate"] > STEEPEST_LOSS:
+                yield (
+                    f"The usual distance to the nearest store is {figure(usual, 3)}, at which a "
+                    f"rate of {self.decay_parameters['rate']:g} leaves almost no attraction. Check "
+                    f"that rate is in the unit of {self.travel.origin.name}."
+                )
 
     def junctions(self, box: Array, land: Any) -> Places:
         """Where roads meet or end, within a box of the plane and on its `land`, if any."""

@@ -16,7 +16,7 @@ from locplugins.problems.tables.origin import Origin
 from locplugins.readers.rows import HEADER_WITHIN, Recognise, find_header, is_figure, table_in
 
 MOST_ROWS = 2_000_000
-MOST_PAIRS = 20_000_000  # rows of a long matrix: they take about 4 GB to read
+MOST_PAIRS = 20_000_000  # rows of a long matrix, whose text then nears the largest file
 MANY_PAIRS = 200_000  # from here on, pandas saves more time than its import takes
 SNIFFED_CHARACTERS = 100_000
 _DELIMITERS = ",;\t|"

@@ -47,7 +47,7 @@ def market_inputs(
         found.append(described("perceived_quality", market.perceived.origin, demand.size))
     if travel is not None:
         if travel_notes is None:
-            travel_notes = travel.notes([market.facility_places])
+            travel_notes = market.travel_notes()
         rules = [travel.description] if travel.role == "roads" else []
         found.append(described(travel.role, travel.origin, travel.rows, [*rules, *travel_notes]))
     return found
@@ -66,7 +66,7 @@ def _travel_notes(problem: Problem) -> Iterator[str]:
     if travel is None:
         return
     tables = (plots.table for plots in problem.plot_lists if plots.table is not None)
-    yield from travel.notes([market.facility_places, *(market.place(it)[1] for it in tables)])
+    yield from market.travel_notes(*(market.place(table)[1] for table in tables))
     if "min_distance" in market.columns:
         return
     floor = _distance(problem, problem.min_distance[0])

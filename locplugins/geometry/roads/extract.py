@@ -10,12 +10,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from locplugins.core.arrays import Array, Index
+from locplugins.core.arrays import Array, Index, Mask
 from locplugins.core.errors import InputError
 from locplugins.core.files import LARGEST_FILE
-from locplugins.geometry.roads.tags import SPEEDS, driving_speeds
+from locplugins.geometry.roads.tags import MOTORWAYS, SPEEDS, driving_speeds
 
-# Either limit is reached by a region of some ten million people, and takes about 4 GB to read.
+# Far above a city and its surroundings. Beyond either, reading takes minutes and many GB.
 LARGEST_BYTES = {"pbf": 512 << 20, "osm": LARGEST_FILE}
 MOST_WAY_NODES = 10_000_000
 OPENING_BYTES = 4096  # tell the format
@@ -31,6 +31,7 @@ class Ways(NamedTuple):
     nodes: Index
     lengths: Index  # the number of nodes of each way
     speeds: Array  # rows (along, against), with 0 where cars may not go
+    is_motorway: Mask
 
 
 @dataclass(frozen=True)
@@ -61,9 +62,9 @@ class Extract:
         # osmium would fetch a name that starts like an address, which an absolute path cannot.
         file = osmium.io.File(str(self.path.absolute()), self.format)
         try:
-            references, lengths, paces = self._roads(file, speeds)
+            references, *of_ways = self._roads(file, speeds)
             ids, nodes = np.unique(references, return_inverse=True)
-            return Ways(ids, _locations(file, ids), nodes, lengths, paces)
+            return Ways(ids, _locations(file, ids), nodes, *of_ways)
         except InputError:
             raise
         except (RuntimeError, ValueError, IndexError, osmium.InvalidLocationError) as error:
@@ -71,13 +72,14 @@ class Extract:
                 f"{self.path} is damaged or incomplete ({error}). Download or export it again."
             ) from error
 
-    def _roads(self, file: Any, speeds: Mapping[str, float]) -> tuple[Index, Index, Array]:
+    def _roads(self, file: Any, speeds: Mapping[str, float]) -> tuple[Any, ...]:
         osmium = _osmium()
         reader = osmium.FileProcessor(file, osmium.osm.WAY)
         if reader.header.has_multiple_object_versions:
             raise InputError(f"{self.path} holds the map's history. Give an extract of one date.")
         classes = osmium.filter.TagFilter(*(("highway", name) for name in {*SPEEDS, *speeds}))
         references, lengths, paces = array("q"), array("q"), array("d")
+        is_motorway = []
         for way in reader.with_filter(classes):
             pace = driving_speeds(way.tags.get, speeds)
             if any(pace):
@@ -85,12 +87,18 @@ class Extract:
                 references.extend(nodes)
                 lengths.append(len(nodes))
                 paces.extend(pace)
+                is_motorway.append(way.tags["highway"] in MOTORWAYS)
                 if len(references) > MOST_WAY_NODES:
                     raise InputError(
                         f"The roads of {self.path} have over {MOST_WAY_NODES:,} nodes, the limit. "
                         f"{_CUT}"
                     )
-        return np.array(references, np.intp), np.array(lengths, np.intp), np.reshape(paces, (-1, 2))
+        return (
+            np.array(references, np.intp),
+            np.array(lengths, np.intp),
+            np.reshape(paces, (-1, 2)),
+            np.array(is_motorway, bool),
+        )
 
 
 def _format(path: Path, opening: bytes) -> str:

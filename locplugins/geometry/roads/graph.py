@@ -28,6 +28,7 @@ class Graph(NamedTuple):
     ids: Index  # of the nodes, in OpenStreetMap
     lonlat: Array
     is_junction: Mask
+    is_on_street: Mask  # and not only on motorways
     segments: Index  # rows (first node, second node)
     speeds: Array  # rows (along, against) in km/h, with 0 where cars may not go
     km: Array
@@ -54,6 +55,7 @@ def graph_of(ways: Ways) -> Graph:
         ways.ids[kept],
         ways.lonlat[kept],
         _junctions(segments, way, len(ways.ids))[kept],
+        np.isin(np.flatnonzero(kept), segments[~ways.is_motorway[way]], kind="table"),
         (np.cumsum(kept) - 1)[segments[inside]],
         ways.speeds[way[inside]],
         km[inside],

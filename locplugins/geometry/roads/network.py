@@ -18,7 +18,7 @@ from locplugins.geometry.roads.graph import Arcs, Graph, graph_of
 from locplugins.geometry.roads.hierarchy import Hierarchy, contracted
 
 CACHE = "roads"
-RULES = "1"  # counts the changes to what is cached, between two versions of the package
+RULES = "2"  # counts the changes to what is cached, between two versions of the package
 NODE_BYTES = 10  # of a .pbf
 
 

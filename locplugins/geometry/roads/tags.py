@@ -21,6 +21,7 @@ SPEEDS = {
 }
 # Driveways, farm tracks and ways of unknown class count only if they are given a speed.
 MINOR_CLASSES = ("service", "track", "road")
+MOTORWAYS = ("motorway", "motorway_link")  # no driveway leads onto them
 KM_PER_MILE = 1.609344
 WALKING_PACE = 7.0  # km/h, for maxspeed=walk
 

@@ -130,7 +130,7 @@ def _end_columns(
         if len(naming) == 2 and _known_in(cells, naming[1], known[0]):
             cells.origin.note(
                 f"Both {cells.header[naming[0]]!r} and {cells.header[naming[1]]!r} of "
-                f"{cells.origin.name} hold names of demand points. The first was read as the origin."
+                f"{cells.origin.name} hold demand points. The first was read as the origin."
             )
     return found["origin"], found["destination"]
 

@@ -209,7 +209,7 @@ class Matrix(Travel):
 
     def _check_points(self, demand: Columns) -> None:
         """A cut-off leaves out a point that reaches nothing. Any other that is absent is a slip."""
-        absent = np.flatnonzero(self._origin_of == ABSENT)
+        absent = np.flatnonzero((self._origin_of == ABSENT) & (demand.numbers("weight") > 0))
         if not len(absent):
             return
         spare = _spare(self._origins, self._origin_of)
@@ -256,15 +256,18 @@ def _other_column(table: Columns, names: Sequence[str]) -> str:
 
 
 def _slip(known: Index, own: Index, other: Index, wanted: int, names: int) -> int | None:
-    """An unknown name whose few pairs are missing from a known one's, in a matrix that is full.
+    """In a full matrix, an unknown name with a few stray pairs, or with just those another lacks.
 
     `own` and `other` are the two ends of the pairs, and a name should have `wanted` of them.
     """
     counts = np.bincount(own, minlength=names)
     short = known[counts[known] < wanted]
-    if not len(short) or counts[known].sum() < FULL * wanted * len(known):
+    unknown = np.setdiff1d(np.flatnonzero(counts), known)
+    if not len(unknown) or counts[known].sum() < FULL * wanted * len(known):
         return None
-    for stray in np.setdiff1d(np.flatnonzero((counts > 0) & (counts < wanted)), known):
+    if not len(short):
+        return int(unknown[0]) if (counts[unknown] <= wanted / 2).all() else None
+    for stray in unknown[counts[unknown] < wanted]:
         completed = short[counts[short] + counts[stray] == wanted]
         if len(completed) and len(
             np.setdiff1d(completed, own[np.isin(other, other[own == stray])])

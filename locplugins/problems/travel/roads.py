@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from locplugins.core.arrays import Array, Index, Mask
 from locplugins.core.cache import digest_of
@@ -24,6 +25,7 @@ from locplugins.problems.tables.origin import Origin
 from locplugins.problems.travel.base import Travel
 
 ACCESS_SPEED = 15.0  # km/h in a straight line to the nearest node, as on driveways and in car parks
+ON_ROAD_KM = 0.01  # a place this near to a motorway's node was meant to be on it
 FAR_KM = 0.5  # from the nearest node: a leg of two minutes, which is a guess
 ELSEWHERE_KM = 20.0  # with no demand point this near to a road, the extract is of another place
 WHOLE = 0.8  # of the nodes: real extracts have over nine in ten in their largest part
@@ -82,7 +84,9 @@ class Roads(Travel):
         return cls(given.network, access, points, projection)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: it for name, it in vars(self).items() if name != "_tree"} | {"_tables": {}}
+        return {name: it for name, it in vars(self).items() if not name.endswith("_tree")} | {
+            "_tables": {}
+        }
 
     @property
     def description(self) -> str:
@@ -183,10 +187,12 @@ class Roads(Travel):
         return f"The way to the nearest road counts as a straight line at {self.access:g} km/h."
 
     @cached_property
-    def _tree(self) -> Any:
-        from scipy.spatial import KDTree
-
+    def _tree(self) -> KDTree:
         return KDTree(self._nodes, balanced_tree=False)
+
+    @cached_property
+    def _street_tree(self) -> KDTree:
+        return KDTree(self._nodes[self.network.graph.is_on_street], balanced_tree=False)
 
     def _snapped(self, places: Places) -> tuple[Index, Array]:
         """Each place's node, and the km to it."""
@@ -195,7 +201,12 @@ class Roads(Travel):
             # A junction is its own node, even right beneath another on a bridge.
             nodes = np.searchsorted(self.network.graph.ids, origin.row_numbers)
             return nodes, np.zeros(len(places))
-        km, nodes = self._tree.query(_positions(places))
+        positions, streets = _positions(places), self.network.graph.is_on_street
+        km, nodes = self._tree.query(positions)
+        beside = np.flatnonzero(~streets[nodes] & (km > ON_ROAD_KM))
+        if len(beside) and streets.any():
+            km[beside], found = self._street_tree.query(positions[beside])
+            nodes[beside] = np.flatnonzero(streets)[found]
         return nodes, km
 
 
