@@ -261,3 +261,9 @@ def test_a_solve_by_the_matrix(read, tmp_path):
 def test_san_francisco():
     agreeing, plans, difference = san_francisco_plans(SAN_FRANCISCO)
     assert agreeing == plans > 0 and difference < 1e-3
+
+
+@pytest.mark.filterwarnings("error")
+def test_the_row_numbers_of_a_filtered_frame_are_no_figures():
+    stores = pd.DataFrame({"name": ["Gone", *STORES]})[1:]
+    assert lp.Market(DEMAND, stores, matrix=pd.DataFrame(MINUTES, TRACTS, STORES)).lacks_quality

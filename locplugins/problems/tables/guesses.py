@@ -14,7 +14,7 @@ GUESSED_FROM = 100  # rows
 UNKNOWN = "…"
 _IDENTIFIER = re.compile(
     r"(.*_)?([fgo]?id|no|nr|num|number|code|zip|plz|phone|year|index)\d*|.*(geoid|objectid|fips).*"
-    r"|lfdnr|postcode|zipcode|unnamed.*|shape_.*|"
+    r"|lfdnr|postcode|zipcode|unnamed.*|\(index\)|shape_.*|"
 )
 _NORTHING = re.compile(r".*lat.*|breit.*|nor[dt].*|hoch.*|(.*_)?y(_.*)?")
 _AMOUNT = re.compile(r".*(pop|einw|habit|hous|spend|area|floor|size|sq|m2|qm).*")
