@@ -68,3 +68,12 @@ def parse_settings(pairs: list[str] | None) -> dict[str, Any]:
         except tomllib.TOMLDecodeError:
             settings[key.replace("-", "_")] = value
     return settings
+
+
+def parse_columns(columns: str | None) -> dict[str, str]:
+    """The line of a problem file, or only what is in its braces."""
+    inner = (columns or "").strip().removeprefix("columns").strip(" ={}")
+    found = parse_settings([f"columns={{ {inner} }}"])["columns"]
+    if not isinstance(found, dict) or not all(isinstance(it, str) for it in found.values()):
+        raise InputError(f"""--columns must look like '{{ quality = "sqft" }}', not {columns!r}.""")
+    return found

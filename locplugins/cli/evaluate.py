@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from locplugins.cli.arguments import AsJson, Model, Out, ProblemFile, parse_settings
+from locplugins.cli.arguments import AsJson, Model, Out, ProblemFile, parse_columns
 from locplugins.cli.terminal import deliver
 from locplugins.core.errors import InputError
 
@@ -73,7 +73,7 @@ def evaluate(
     problem = lp.load(file, model=model)
     asked: Any = sites or at or (_named(plots, problem) if plots else [])
     result = lp.evaluate(
-        problem, asked, close=close or (), columns=_mapping(columns), crs=crs, **options
+        problem, asked, close=close or (), columns=parse_columns(columns), crs=crs, **options
     )
     deliver(result, as_json, out)
 
@@ -89,12 +89,3 @@ def _named(plots: list[str], problem: "Problem") -> dict[str, list[Any]]:
     except ValueError:
         raise InputError("--open takes NAME, or NAME=QUALITY with a number.") from None
     return {"name": [name for name, _ in pairs], "quality": qualities}
-
-
-def _mapping(columns: str | None) -> dict[str, str]:
-    """The line of a problem file, or only what is in its braces."""
-    inner = (columns or "").strip().removeprefix("columns").strip(" ={}")
-    found = parse_settings([f"columns={{ {inner} }}"])["columns"]
-    if not isinstance(found, dict) or not all(isinstance(it, str) for it in found.values()):
-        raise InputError(f"""--columns must look like '{{ quality = "sqft" }}', not {columns!r}.""")
-    return found

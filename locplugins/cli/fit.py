@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from locplugins.cli.arguments import parse_columns as parse_columns
+from locplugins.cli.arguments import parse_columns
 from locplugins.cli.terminal import note, progress_bar, say, show_inputs, show_table
 from locplugins.core.errors import InputError
 from locplugins.core.files import check_folder, write_atomically

@@ -67,9 +67,7 @@ def evaluate(
     if isinstance(problem, MultiFacility):
         fields, count = _plan(problem, candidates, close, read), 1
     elif isinstance(candidates, Plan) or list(close):
-        raise InputError(
-            f'The {problem.model} model scores single sites. A plan needs model = "multi".'
-        )
+        raise InputError('A plan, or closing a store, needs model = "multi".')
     else:
         fields = _ranking(problem, read(candidates))
         count = len(fields["candidates"])

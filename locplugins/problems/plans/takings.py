@@ -9,6 +9,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
+from numpy.typing import NDArray
 
 from locplugins.core.arrays import Array
 from locplugins.problems.formula import term
@@ -70,7 +71,7 @@ class Takings:
         return jax.device_put({name: padded(c, POINTS) for name, c in self.columns.items()})
 
 
-def padded(values: Array, multiple: int, axis: int = -1) -> Array:
+def padded(values: NDArray[Any], multiple: int, axis: int = -1) -> NDArray[Any]:
     """With the last entry along the axis repeated, up to a multiple."""
     if not (missing := -values.shape[axis] % multiple):
         return values

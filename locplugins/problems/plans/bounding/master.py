@@ -146,7 +146,9 @@ class _Path:
             np.maximum(values, self._best(net, len(values)))[: program.groups.max() + 1]
             + FIRST_BARRIER
         )
-        self.multipliers = _Boxed(values, -largest * program.is_equality, largest, FIRST_BARRIER)
+        self.multipliers = _Boxed(
+            values, np.where(program.is_equality, -largest, 0.0), largest, FIRST_BARRIER
+        )
         slack = np.where(program.is_equality, 0, program.limits - program.rows @ self.fractions)
         self.multipliers.up = np.maximum(self.multipliers.up, slack)
         self.shortfalls = np.maximum(values @ program.rows - net, FIRST_BARRIER / self.fractions)
@@ -208,7 +210,8 @@ class _Path:
 
     def _barrier(self, gap: float) -> float:
         ends = self.multipliers
-        products = self.fractions @ self.shortfalls + ends.up @ ends.above + ends.down @ ends.below
+        products = float(self.fractions @ self.shortfalls)
+        products += float(ends.up @ ends.above + ends.down @ ends.below)
         shrinking = max(LEAST_SHRINKING * (1 - self.length), MOST_SHRINKING)
         # It must not run ahead of the shares, which may lag: they need it to stay smooth.
         products = max(products, min(LAG * gap, products / shrinking))

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from locplugins.core.arrays import Array, Index
+from locplugins.core.arrays import Array, Index, Mask
 from locplugins.core.evaluator import Halt
 from locplugins.core.rules import Rules
 from locplugins.core.selection import Branch
@@ -26,6 +26,9 @@ class Columns(NamedTuple):
     options: Index
     levels: Array
     fractions: Array
+
+    def take(self, rows: Mask) -> Columns:
+        return Columns(self.options[rows], self.levels[rows], self.fractions[rows])
 
 
 class Parameters(NamedTuple):

@@ -127,14 +127,13 @@ def _implied(rules: Rules, forced: Mask, alive: Mask, floors: Array) -> tuple[Ma
 def _within(columns: Columns, node: Node) -> Columns:
     """Those that the branch leaves open, within its ranges. Equal ones are merged."""
     branch = node.branch
-    options, levels, fractions = (
-        part[((branch.high > 0) & ~node.is_settled)[columns.options]] for part in columns
+    options, levels, fractions = columns.take(
+        ((branch.high > 0) & ~node.is_settled)[columns.options]
     )
     levels = np.clip(levels, branch.low[options], branch.high[options])
     pairs, which = np.unique(options + 1j * levels, return_inverse=True)
-    return Columns(
-        pairs.real.astype(np.intp), pairs.imag, np.bincount(which, fractions, len(pairs))
-    )
+    merged = np.bincount(which, fractions, len(pairs)).astype(float)
+    return Columns(pairs.real.astype(np.intp), pairs.imag, merged)
 
 
 def _suggested(node: Node, columns: Columns) -> tuple[Branch, Array]:
@@ -142,7 +141,7 @@ def _suggested(node: Node, columns: Columns) -> tuple[Branch, Array]:
     branch, (options, levels, weights) = node.branch, columns
 
     def summed(values: Array) -> Array:
-        return np.bincount(options, weights * values, len(branch.low))
+        return np.bincount(options, weights * values, len(branch.low)).astype(float)
 
     fractions = summed(np.ones(len(options)))
     means = np.where(
@@ -183,7 +182,7 @@ def _extended(columns: Columns, node: Node, branch: Branch, priced: Priced) -> C
     used = branch.fractions[options] > IN_USE
     present = branch.levels[options[used]]
     nearby = present + SHORT_STEP * (levels[used] - present)
-    kept = Columns(*(part[columns.fractions > IN_USE] for part in columns))
+    kept = columns.take(columns.fractions > IN_USE)
     return Columns(
         np.concatenate([kept.options, options, options[used]]),
         np.concatenate([kept.levels, levels, nearby]),

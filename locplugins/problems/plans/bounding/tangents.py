@@ -45,12 +45,9 @@ class Tangents:
         self.cancelled = CANCELLED * incomes.sum()
         self.income = options.income * options.takings.captured(added)
 
-    def ratios(
-        self, options: Index, strengths: Array, points: slice | Index = slice(None)
-    ) -> Array:
+    def ratios(self, options: Index, strengths: Array, points: slice = slice(None)) -> Array:
         """b, for each option (row) at its strength."""
-        is_slice = isinstance(points, slice)
-        found = self.reach[options, points] if is_slice else self.reach[np.ix_(options, points)]
+        found = self.reach[options, points]
         with np.errstate(over="ignore"):
             found *= strengths[:, None]
             found /= self.total[points]
