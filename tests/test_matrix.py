@@ -120,6 +120,7 @@ def test_frames():
         pairs.set_axis(["tract", "shop", "km"], axis=1),
         pairs.to_dict("list"),
         table,
+        table.to_dict(),
         table.reset_index(),
         pd.DataFrame(MINUTES, TRACTS, STORES),
     ):
@@ -130,6 +131,8 @@ def test_frames():
         {"name": [2, 1, 0], "weight": 1}, {"name": [0, 1, 2]}, matrix=pd.DataFrame(MINUTES)
     )
     assert (all_distances(numbered) == MINUTES[::-1]).all()
+    with pytest.raises(lp.InputError, match="holds durations"):
+        lp.Market(DEMAND, {"name": STORES}, matrix=table * pd.Timedelta(minutes=1))
     with pytest.raises(lp.InputError, match="must be a DataFrame"):
         lp.Market(DEMAND, {"name": STORES}, matrix=MINUTES)
 
@@ -156,7 +159,7 @@ def test_several_measures(read):
         assert (read(long("from,to,distance,duration", "{0},{1},{2},1")) == MINUTES).all()
 
 
-@pytest.mark.parametrize("blank", ["", "NA", "NaN", "<Null>", "Inf"])
+@pytest.mark.parametrize("blank", ["", "NA", "NaN", "<Null>", "Inf", "2147483647"])
 def test_pairs_that_are_left_out_are_counted(read, blank):
     expected = np.where(MINUTES == 9.5, np.inf, MINUTES)
     for text in (

@@ -52,7 +52,10 @@ def distinct(column: np.ndarray) -> tuple[tuple[str, ...], Index]:
         cells = values.tolist()
     else:
         rows = column.tolist()
-        cells = list(dict.fromkeys(rows))
+        try:
+            cells = list(dict.fromkeys(rows))
+        except TypeError:  # a DataFrame's cells may be lists
+            return distinct(np.array([label(cell) for cell in rows], object))
         code_of = {cell: at for at, cell in enumerate(cells)}
         codes = np.fromiter(map(code_of.__getitem__, rows), np.intp, len(rows))
     names: dict[str, int] = {}

@@ -22,6 +22,7 @@ ENDS = ("origin", "destination")
 MATRIX_COLUMNS = (*ENDS, "distance")
 SAMPLED_ROWS = 20_000  # tell what a column holds
 GLANCED_ROWS = 20  # tell figures from text
+NO_ROUTE = 2**31 - 1  # routers write the largest integer or float where they found none
 JOINT = " - "  # ArcGIS names a line by its two ends, with this between them
 ROW_NUMBERS = re.compile(r"(Origin|Destination)O?ID")  # ArcGIS's, whatever the places are called
 _MEASURE = re.compile(
@@ -295,5 +296,5 @@ def _distances(table: np.ndarray, columns: Sequence[str], origin: Origin) -> Arr
             f"{origin.locate(row, columns[column])}: is {table[row, column]:g}, and a distance "
             "cannot be negative. If it means out of reach, leave it blank."
         )
-    values[np.isnan(values)] = np.inf
+    values[~(values < NO_ROUTE)] = np.inf
     return values

@@ -44,3 +44,7 @@ class Travel(ABC):
     @abstractmethod
     def notes(self, places: Sequence[Places]) -> Iterator[str]:
         """What was assumed. `places` are all that a problem has, the existing stores first."""
+
+    def site_notes(self, places: Places) -> Iterator[str]:
+        """What was assumed for further sites, which a user asks about."""
+        yield from ()

@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -12,6 +12,7 @@ from locplugins.core.arrays import Array, Index
 from locplugins.core.errors import InputError
 from locplugins.core.text import counted, listing
 from locplugins.problems.places import Places
+from locplugins.problems.tables.cells import Cells
 from locplugins.problems.tables.columns import Columns
 from locplugins.problems.tables.frames import frame_cells, is_frame
 from locplugins.problems.tables.names import (
@@ -52,6 +53,7 @@ class Matrix(Travel):
         self._origin_of = find_names(points.names, self._origins)
         self._sort_by_destination(pairs)
         self._check_points(demand)
+        self._destination_of(stores)
 
     @classmethod
     def of(cls, given: Any, demand: Columns, points: Places, stores: Places) -> "Matrix":
@@ -60,10 +62,7 @@ class Matrix(Travel):
             same = (given.points.names, given.stores.names) == (points.names, stores.names)
             return given if same else cls(given.pairs, demand, points, stores)
         if is_frame(given):
-            cells = frame_cells(Origin("the matrix"), given, index_first=True)
-            if not cells.size:
-                raise InputError("There are no rows in the matrix: it is empty.")
-            given = pairs_of(cells, points.names, stores.names, {})
+            given = pairs_of(_cells(given), points.names, stores.names, {})
         if not isinstance(given, Pairs):
             raise InputError(
                 "matrix must be a DataFrame, since it is matched by name: with the columns origin, "
@@ -163,8 +162,9 @@ class Matrix(Travel):
         every = len(used) * len(self.points)
         if left_out := every - int(reached.sum()):
             yield (
-                f"{self.origin.name} has no distance for {left_out:,} of the {every:,} pairs of a "
-                "demand point and a store or candidate. They are out of reach."
+                f"There is no distance for {left_out:,} of the {every:,} pairs of a "
+                "demand point and a store or candidate in "
+                f"{self.origin.name}. They are out of reach."
             )
         if len(stranded := np.flatnonzero(reached == 0)):
             yield (
@@ -239,6 +239,23 @@ class Matrix(Travel):
             f"{self.origin.source}{f', nor is {others}' if len(rows) > 1 else ''}. "
             f"{nearest(name, among)} {cure}".strip()
         )
+
+
+def _cells(frame: Any) -> Cells:
+    if isinstance(frame, Mapping) and any(hasattr(it, "keys") for it in frame.values()):
+        import pandas as pd
+
+        frame = pd.DataFrame(dict(frame))  # its columns carry the rows' names
+    cells = frame_cells(Origin("the matrix"), frame, index_first=True)
+    if not cells.size:
+        raise InputError("There are no rows in the matrix: it is empty.")
+    for header, column in zip(cells.header, cells.columns, strict=True):
+        if column.dtype.kind == "m":
+            raise InputError(
+                f"The matrix's column {header!r} holds durations. Give numbers, as by dividing "
+                "them by pd.Timedelta(minutes=1)."
+            )
+    return cells
 
 
 def _spare(names: Sequence[str], taken: Index) -> list[str]:

@@ -161,9 +161,10 @@ class Roads(Travel):
                 f"back. Only the largest is used, with {share:.0%} of the nodes."
             )
         for each in (self.points, *places):
-            yield from self._far_from_roads(each)
+            yield from self.site_notes(each)
 
-    def _far_from_roads(self, places: Places) -> Iterator[str]:
+    def site_notes(self, places: Places) -> Iterator[str]:
+        """Which are far from the roads."""
         km = self._snapped(places)[1]
         extent = np.array([self._nodes.min(axis=0), self._nodes.max(axis=0)])
         inside, name = _within(_positions(places), extent), self.origin.name
