@@ -63,7 +63,7 @@ def test_bounds_by_cells_hold_every_site_of_their_box(name, eager, monkeypatch):
     rise = np.abs(bounds.rises[:, None, :, 2] * depth) * (upper - lower)[:, None, 2:]
     assert (~feasible | (bounds.floors[:, None] + rise <= values)).all()
     if not eager:
-        monkeypatch.setattr(sums, "CELLS_FROM", np.inf)
+        monkeypatch.setattr(sums, "has_far_field", lambda _: False)
         by_points = Enclosure(objective).bounds(lower[::10], upper[::10], incumbent)
         assert bounds.floors[::10] == pytest.approx(by_points.floors, abs=1e-6 * scale)
 

@@ -79,6 +79,10 @@ class Objective(ABC):
         same = np.array_equal(lower, self.lower) and np.array_equal(upper, self.upper)
         return self if same else None
 
+    def sketch(self) -> tuple[Objective, float] | None:
+        """A close likeness that is far cheaper, and its price in evaluations, if there is one."""
+        return None
+
     def focus(self, rows: Index) -> Objective:
         """For a family of objectives, one per row of a batch: the members at `rows`."""
         return self

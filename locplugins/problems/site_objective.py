@@ -11,8 +11,10 @@ from locplugins.core.evaluator import Evaluator
 from locplugins.core.planar import Lattice
 from locplugins.problems.facility import Facility
 from locplugins.problems.formula.expenditure import bounded_linear
+from locplugins.problems.kernel.sums import SITE_BY_SITE
 from locplugins.problems.seeding.fronts import AMPLE, frugal_sites
 from locplugins.problems.seeding.sites import promising_sites, ranked_lattice, saturating_sites
+from locplugins.problems.sketched import PRICE, Sketched
 
 if TYPE_CHECKING:
     from locplugins.problems.intervals.enclosure import Enclosure
@@ -39,6 +41,12 @@ class SiteObjective(Facility):
         return np.vstack(
             [sites, saturating_sites(evaluator, rng, count // 2, self.area, self.kernel)]
         )
+
+    def sketch(self) -> tuple[Sketched, float] | None:
+        is_family = self.contenders is not None and len(self.contenders) > 1
+        if len(self.kernel) < SITE_BY_SITE or is_family:
+            return None
+        return Sketched(self), PRICE / len(self.kernel)
 
     def enclosure(self) -> Enclosure:
         from locplugins.problems.intervals import enclosure

@@ -32,10 +32,12 @@ PROVEN = "gap"
 GAP, FRONT_GAP = 1e-6, 1e-3
 ROUNDS_PER_LEVEL = 12  # of splitting, between two checkpoints
 TASKS_PER_ROUND, MOST_SPLIT = 32, 16_384  # enough boxes for the workers, and still the best first
-FEW = 128  # boxes
+# A round has a fixed cost, that of one such part of a task, which fewer boxes do not repay.
+ROUND_COST, MOST_CUT = 1 / 128, 128
 WIDEST_SHARE = 1 / 3  # of a front's widest gap: the boxes that lead by more are split together
 END_SLACK = 0.02  # of a front's range: no site is proven to reach further beyond either end
-NEIGHBOURS = 32  # points whose value is proven beside the best; they fill the kernel's lanes
+NEIGHBOURS = 32  # points whose value is proven beside the best, if that proves less than it has
+JUMP = 1e-9  # by this share of its value
 NOISE = 1e-12  # a relative improvement that is only rounding
 POLISH_RADIUS = 0.01  # of the diagonal
 
@@ -160,8 +162,8 @@ class IBB(Algorithm[IBBState]):
             if most < 1 or not wanted.any():
                 return replace(state, stopped="max_boxes" if wanted.any() else "precision")
             chosen = _largest(np.where(wanted, need, 0), min(most, int(wanted.sum())))
-            # A round has a fixed cost, which a few boxes do not repay.
-            parts = state.boxes[chosen].cut_into(min(most, FEW), objective)
+            few = min(ROUND_COST * cast(Bounded, objective).enclosure().task_boxes, MOST_CUT)
+            parts = state.boxes[chosen].cut_into(min(most, int(few)), objective)
             incumbent = self._incumbent(state, objective)
             parts, points, values = bound(evaluator, parts, incumbent, _scale(state))
             state = _improved(state, evaluator, rng, points, values)
@@ -305,7 +307,9 @@ def _better_point(
     order, best = np.argsort(values[:, 0], kind="stable"), state.fitness[0, 0]
     if values[order[0], 0] < state.ceilings[0, 0]:
         # On the very edge of a jump, the best point proves less than its neighbours do.
-        proven = enclosure.ceilings(points[order[:NEIGHBOURS]]).min()
+        proven = enclosure.ceilings(points[order[:1]]).min()
+        if not proven <= values[order[0], 0] + JUMP * abs(values[order[0], 0]):
+            proven = enclosure.ceilings(points[order[:NEIGHBOURS]]).min()
         state = replace(state, ceilings=np.minimum(proven, state.ceilings))
     if not values[order[0], 0] < best - NOISE * abs(best):
         return state

@@ -1,14 +1,15 @@
 """The local search that suits what an objective offers."""
 
 import math
+from typing import cast
 
 import numpy as np
 
 from locplugins.algorithms.local.cmaes import rescue
-from locplugins.algorithms.local.polish import Bar, polish_species
+from locplugins.algorithms.local.polish import Bar, descend, polish_species
 from locplugins.algorithms.local.slsqp import slsqp
 from locplugins.algorithms.space import Space
-from locplugins.algorithms.species import Species
+from locplugins.algorithms.species import Species, cluster_heads
 from locplugins.core.arrays import Array, Mask
 from locplugins.core.evaluator import Evaluator
 from locplugins.core.objective import Objective
@@ -22,6 +23,9 @@ NEWTON_REACH = 10  # with exact Hessians, a step may cross one such part of the 
 # Iterations before a Newton search may be dropped. The first searches also supply the
 # runners-up, and later ones only have to beat them.
 FIRST_GRACE, LATER_GRACE = 10, 3
+# Of the searches on a sketch, these shares go on with exact values, and at least so many.
+FIRST_KEPT, LATER_KEPT, FEWEST_KEPT = 1 / 3, 1 / 16, 2
+SKETCHED_STEPS, SAME_TOP = 10, 1e-5  # two that end within this part of the diagonal are one
 
 
 def automatic(
@@ -65,10 +69,37 @@ def descents(
     if objective.order == 2:
         reach = np.maximum(species.radii, space.diameter / NEWTON_REACH)
         grace = FIRST_GRACE if np.isinf(record) else LATER_GRACE
+        if len(species) > FEWEST_KEPT and objective.batch_size == 1 and objective.sketch():
+            return _after_a_sketch(evaluator, species, space, reach, record)
     else:
         # BFGS takes about 2n steps to learn what a search can still gain.
         reach, grace = RADII_A_STEP * species.radii, 6 + 2 * objective.dimension
     return polish_species(evaluator, species, space, reach, _bar(record), grace)
+
+
+def _after_a_sketch(
+    evaluator: Evaluator, species: Species, space: Space, reach: Array, record: float
+) -> tuple[Species, Mask]:
+    """All descend on the sketch, and those that end best on the objective. The rest stay put."""
+    objective = evaluator.objective
+    sketch, price = cast(tuple[Objective, float], objective.sketch())
+    rough = Evaluator(sketch, evaluator.remaining / price / 2, halt=evaluator.halt)
+    longest_side = space.coordinates(objective.upper - objective.lower).max()
+    points, values, *_ = descend(
+        rough, species.centres, reach / max(longest_side, 1e-300), iterations=SKETCHED_STEPS
+    )
+    evaluator.afford(math.ceil(rough.spent * price), gradient=True)
+    ranked = np.argsort(values, kind="stable")
+    heads = cluster_heads(space.coordinates(points[ranked]), SAME_TOP * space.diameter)
+    share = FIRST_KEPT if np.isinf(record) else LATER_KEPT
+    rows = ranked[heads == np.arange(len(heads))][: max(int(share * len(ranked)), FEWEST_KEPT)]
+    starts = species[rows].moved(points[rows], np.full((len(rows), 1), np.inf))
+    found, stuck = polish_species(evaluator, starts, space, reach[rows], _bar(record), LATER_GRACE)
+    # A sketch can lead a search downhill.
+    rest = np.ones(len(species), bool)
+    rest[rows] = ~(found.fitness[:, 0] <= species.fitness[rows, 0])
+    moved = ~rest[rows]
+    return found[moved] + species[rest], np.append(stuck[moved], np.zeros(rest.sum(), bool))
 
 
 def _rescued(

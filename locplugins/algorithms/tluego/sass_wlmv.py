@@ -18,6 +18,7 @@ from locplugins.core.bilevel import Bilevel
 from locplugins.core.errors import InputError
 from locplugins.core.evaluator import Evaluator
 
+SMALLEST_PIECE = 16  # one such part of the usual piece is still worth sending to a worker
 KEEPING_UP = 12  # iterations of WLMv. Allowed its 400, one slow follower holds up the whole batch.
 
 
@@ -27,13 +28,18 @@ def bilevel_of(evaluator: Evaluator) -> Bilevel:
     return evaluator.objective
 
 
+def piece_size(leaders: int, usual: int) -> int:
+    """Pieces are few, since each pays anew for the last steps of its slowest follower."""
+    return max(min(usual, leaders // 2 + 1), usual // SMALLEST_PIECE)
+
+
 def confirm(evaluator: Evaluator, points: Array, hints: Array | None = None) -> tuple[Array, Array]:
     """The leaders' true values, and the follower's local optima with its answer first."""
     objective = bilevel_of(evaluator)
     if not len(points):
         return np.empty(0), np.empty((0, followers.REPLIES, objective.follower.dimension))
     columns = (points,) if hints is None else (points, hints)
-    size = min(objective.task_rows // 4, max(len(points) // 2, objective.task_rows // 24))
+    size = piece_size(len(points), objective.task_rows)
     values, pools = zip(*evaluator.in_pieces(_confirm, size, *columns), strict=True)
     return np.concatenate(values), np.concatenate(pools)
 

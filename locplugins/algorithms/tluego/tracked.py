@@ -8,13 +8,14 @@ import numpy as np
 
 from locplugins.algorithms.tluego import followers
 from locplugins.algorithms.tluego.deterrence import MARGIN
-from locplugins.algorithms.tluego.sass_wlmv import bilevel_of
+from locplugins.algorithms.tluego.sass_wlmv import bilevel_of, piece_size
 from locplugins.core.arrays import Array, Index
 from locplugins.core.bilevel import Bilevel
 from locplugins.core.evaluator import Evaluator, Workers
 from locplugins.core.objective import Objective, Walls
 
 TRACKED = 6  # of the follower's optima
+TRACKED_TASK = 4  # times as many leaders as in a task of global solves
 ROUGH, CLOSE = 1e-5, 1e-9  # tolerances of the follower's value
 
 
@@ -45,8 +46,7 @@ class Tracked(Objective):
     def values(self, points: Array) -> Array:
         # The evaluator of this family has counted the points already.
         helpers = Evaluator(self.whole, workers=self.workers)
-        usual = self.whole.task_rows
-        size = max(min(usual, len(points) // 2 + 1), usual // 3, len(points) // 16)
+        size = piece_size(len(points), TRACKED_TASK * self.whole.task_rows)
         pools, penalties = self.pools[self.members], self.penalties[self.members]
         pieces = helpers.in_pieces(_tracked, size, points, pools, penalties)
         values, optima = (np.concatenate(part) for part in zip(*pieces, strict=True))

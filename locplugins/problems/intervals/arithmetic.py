@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from locplugins.problems.intervals.library import xp
+from locplugins.problems.intervals.library import at_least, xp
 
 BASIC = 2.0**-51  # + − × ÷ and sqrt err by 2⁻⁵³, and so does the widening itself
 LIBRARY = 2.0**-42  # assumed of exp, expm1, log, log1p and tanh; XLA's log1p errs by 2⁻⁴⁵
@@ -84,9 +84,12 @@ class Interval:
         """For a base of zero or more. The extremes are at the corners."""
         same = exponent.low is exponent.high
         exponents = [exponent.low] if same else [exponent.low, exponent.high]
-        bases = [xp.clip(end, TINY, 1 / TINY) for end in (self.low, self.high)]
+        bases = [-at_least(-at_least(end, TINY), -1 / TINY) for end in (self.low, self.high)]
         corners = [xp.power(base, by) for base in bases for by in exponents]
-        low, high = reduce(xp.minimum, corners), reduce(xp.maximum, corners)
+        if same and exponent.sign:
+            low, high = corners[:: exponent.sign]
+        else:
+            low, high = reduce(xp.minimum, corners), reduce(xp.maximum, corners)
         small, large = self.low < TINY, self.high > 1 / TINY
         rises, falls = exponent.high > 0, exponent.low < 0
         low = xp.where((small & rises) | (large & falls), 0, low)
@@ -124,7 +127,7 @@ def widened(low: Any, high: Any, sign: int = 0, error: Any = BASIC) -> Interval:
     if sign < 0:
         return -widened(-high, -low, 1, error)
     if sign > 0:
-        return Interval(xp.maximum(low * (1 - error) - TINY, 0), high * (1 + error) + TINY, 1)
+        return Interval(at_least(low * (1 - error) - TINY, 0), high * (1 + error) + TINY, 1)
     return Interval(low - (xp.abs(low) * error + TINY), high + (xp.abs(high) * error + TINY))
 
 

@@ -22,10 +22,12 @@ from locplugins.problems.intervals.near import NearField, contender_data, point_
 from locplugins.problems.intervals.rules import Enclosed
 from locplugins.problems.intervals.trace import enclosing
 from locplugins.problems.kernel.stores import deterrence
+from locplugins.problems.kernel.summands import BLOCK
 from locplugins.problems.kernel.tree import in_cells
 
-# Covers the rounding of sums over 2²² points, and of all the arithmetic on cells, several times.
-ROUNDING = 2.0**-28
+# Several times the error of a sum over a cell (2⁻⁴¹), of a power (2⁻⁴⁰), and of the arithmetic.
+ROUNDING = 2.0**-36
+RUN = 2048  # points that are summed at once; a larger cell sums such runs
 MOST_POINTS = 1 << 22
 TRUSTED = 3.0 ** np.arange(-7, 2)  # the ends of the ranges of v, as shares of a point's utility
 CHUNK = 8192  # points whose interim results fit the cache
@@ -46,29 +48,35 @@ class Responses(NamedTuple):
 class Masses(NamedTuple):
     """Weights on the points of each cell. Σ weight·d² = total·(d² from the centre + variance)."""
 
-    total: Array
-    x: Array
-    y: Array
-    variance: Array
-    radius: Array  # no point is farther from the centre
-    blur: Array  # the true centre is no farther from this rounded one
+    total: Any
+    x: Any
+    y: Any
+    variance: Any
+    radius: Any  # no point is farther from the centre
+    blur: Any  # the true centre is no farther from this rounded one
+
+
+class Range(NamedTuple):
+    """As in `Responses`, for a whole cell."""
+
+    end: Any
+    surplus: Any
+    doubt: Any
 
 
 class Cells(NamedTuple):
-    """The cells of one size, which are the last axis."""
+    """Each field has a value for each cell."""
 
     slopes: Masses
-    nearest: Array  # the least min_distance
-    base: Array
-    most: Array
-    least_saturation: Array
-    mean_saturation: Array
-    trusted: Array
-    surplus: Array
-    doubt: Array
+    nearest: Any  # the least min_distance
+    base: Any
+    most: Any
+    least_saturation: Any
+    mean_saturation: Any
+    ranges: tuple[Range, ...]
     costs: Masses | None  # the crowding cost's weights
-    phi1: Array  # their mean of φ1
-    phi1_variance: Array
+    phi1: Any  # their mean of φ1
+    phi1_variance: Any
 
 
 def responses(near: NearField, goal: str, top_strength: float) -> Responses:
@@ -114,32 +122,35 @@ def responses(near: NearField, goal: str, top_strength: float) -> Responses:
 
 
 def cells_of(near: NearField, points: Responses, size: int, with_costs: bool) -> Cells:
+    """The cells of `size` points, with empty ones that fill up the last block."""
     columns, weights = near.kernel.columns, near.kernel.weights
-    x, y = in_cells(columns["x"], size), in_cells(columns["y"], size)
+
+    def rows(column: Array, fill: float | None = None) -> Array:
+        return in_cells(column, size * BLOCK, fill).reshape(-1, size)
 
     def total(column: Array) -> Array:
-        return np.add.reduceat(column, np.arange(0, column.shape[-1], size), axis=-1)
+        return _sums(rows(column, 0))
 
     def least(column: Array) -> Array:
-        return np.minimum.reduceat(column, np.arange(0, column.shape[-1], size), axis=-1)
+        return np.minimum.reduceat(rows(column).ravel(), np.arange(0, x.size, size))
 
-    slopes = _masses(in_cells(points.slope, size, fill=0), x, y, weights)
-    costs, phi1, phi1_variance = None, np.zeros(len(x)), np.zeros(len(x))
+    x, y = rows(columns["x"]), rows(columns["y"])
+    slopes = _masses(rows(points.slope, 0), x, y, weights)
+    costs = phi1 = phi1_variance = None
     if with_costs:
         weight, phi = columns[LOCATION + "weight"], columns[LOCATION + "phi1"]
-        costs = _masses(in_cells(weight, size, fill=0), x, y, weights)
-        phi1, square = (_share(total(weight * phi**k), costs.total) for k in (1, 2))
+        costs = _masses(rows(weight, 0), x, y, weights)
+        phi1, square = (_share(total(weight * phi**k), costs.total, 1.0) for k in (1, 2))
         phi1_variance = np.maximum(square - phi1**2, 0)
+    ranges = zip(points.trusted, points.surplus, points.doubt, strict=True)
     return Cells(
         slopes=slopes,
         nearest=least(columns["radius"]),
         base=total(points.base),
         most=total(points.most),
         least_saturation=least(points.saturation),
-        mean_saturation=_share(total(points.slope * points.saturation), slopes.total),
-        trusted=least(points.trusted),
-        surplus=total(points.surplus),
-        doubt=total(points.doubt),
+        mean_saturation=_share(total(points.slope * points.saturation), slopes.total, 0.0),
+        ranges=tuple(Range(least(end), total(more), total(doubt)) for end, more, doubt in ranges),
         costs=costs,
         phi1=phi1,
         phi1_variance=phi1_variance,
@@ -147,18 +158,26 @@ def cells_of(near: NearField, points: Responses, size: int, with_costs: bool) ->
 
 
 def _masses(mass: Array, x: Array, y: Array, weights: tuple[float, float]) -> Masses:
-    total = mass.sum(axis=1)
-    share = np.where(total[:, None] > 0, mass / total[:, None], 1 / mass.shape[1])
-    centre_x, centre_y = (share * x).sum(axis=1), (share * y).sum(axis=1)
+    total = _sums(mass)
+    if mass.shape[1] == 1:
+        return Masses(total, x[:, 0], y[:, 0], *np.zeros((3, len(total))))
+    share = _share(mass, total[:, None], 1 / mass.shape[1])
+    centre_x, centre_y = _sums(share * x), _sums(share * y)
     dx, dy = (
         (x - centre_x[:, None]) * weights[0] ** 0.5,
         (y - centre_y[:, None]) * weights[1] ** 0.5,
     )
     squared = dx * dx + dy * dy
-    radius = np.sqrt(squared.max(axis=1)) * (1 + ROUNDING)
-    blur = np.hypot((share * dx).sum(axis=1), (share * dy).sum(axis=1)) + ROUNDING * radius
-    return Masses(total, centre_x, centre_y, (share * squared).sum(axis=1), radius, blur)
+    farthest = np.maximum.reduceat(squared.ravel(), np.arange(0, squared.size, mass.shape[1]))
+    radius = np.sqrt(farthest) * (1 + ROUNDING)
+    blur = np.hypot(_sums(share * dx), _sums(share * dy)) + ROUNDING * radius
+    return Masses(total, centre_x, centre_y, _sums(share * squared), radius, blur)
 
 
-def _share(part: Array, total: Array) -> Array:
-    return np.where(total > 0, part / total, 0)
+def _sums(rows: Array) -> Array:
+    run = min(rows.shape[1], RUN)
+    return (rows.reshape(-1, run) @ np.ones(run)).reshape(len(rows), -1).sum(axis=1)
+
+
+def _share(part: Array, total: Array, otherwise: float) -> Array:
+    return np.where(total > 0, part / total, otherwise)

@@ -18,7 +18,7 @@ from locplugins.problems.kernel.sums import Kernel
 
 SPECK = 1e-9  # of the whole box: the slopes over so small a one are the gradient
 ASTRAY = 1e-3  # of a box: a repair that moves its highest point further has met an unseen wall
-TASK_BOXES = 256  # with cells, a box costs about the same in every market
+TASK_BOXES = 256  # with cells, a box costs about the same in every large market
 
 
 class Enclosure:
@@ -26,7 +26,7 @@ class Enclosure:
         self.objective, kernel = objective, objective.kernel
         self.weights = np.array(kernel.weights)
         self.sums = Sums(objective)
-        self.task_boxes = TASK_BOXES if self.sums.by_cells else max(objective.task_rows // 8, 64)
+        self.task_boxes = max(objective.task_rows // 8, TASK_BOXES if self.sums.by_cells else 64)
         self.kinked = (
             kernel.form.expenditure is expenditure.bounded_linear and objective.n_objectives == 1
         )

@@ -26,3 +26,10 @@ class _Library:
 
 
 xp = _Library()
+
+
+def at_least(value: Any, floor: Any) -> Any:
+    """It passes on a NaN from `value` alone, and is quicker than XLA's maximum for that."""
+    if isinstance(value, jax.Array):
+        return powers.at_least(value, floor)
+    return xp.maximum(value, floor)

@@ -14,7 +14,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from locplugins.problems.intervals.arithmetic import BASIC, ONE, TINY, ZERO, Interval
-from locplugins.problems.intervals.library import xp
+from locplugins.problems.intervals.library import at_least, xp
 from locplugins.problems.intervals.rules import VARIABLES, Enclosed, constant
 
 # Relative to the summed sizes of the terms. It covers the few roundings in each summand, and the
@@ -57,10 +57,10 @@ def squared_range(box: Box, point: Mapping[str, Any], weights: Any, floor: Any) 
         (weights[0], xp.abs(box.x - point["x"]), box.half_x),
         (weights[1], xp.abs(box.y - point["y"]), box.half_y),
     ):
-        near += weight * xp.maximum(offset * (1 - BASIC) - half, 0) ** 2
+        near += weight * at_least(offset * (1 - BASIC) - half, 0) ** 2
         far += weight * (offset + half) ** 2
-    low = xp.maximum(near, floor) * (1 - 4 * BASIC)
-    return Interval(low, xp.maximum(far * (1 + 4 * BASIC) + TINY, floor * (1 + BASIC)), 1)
+    low = at_least(near, floor) * (1 - 4 * BASIC)
+    return Interval(low, at_least(far * (1 + 4 * BASIC) + TINY, floor * (1 + BASIC)), 1)
 
 
 def of_terms(
@@ -140,7 +140,7 @@ def _planes(function: Enclosing, squared: Interval, box: Box, data: list[Enclose
         # A constant is loose by the term's whole range, even if it is exact in the middle. That,
         # and how much of it to blame on quality, only guides the splitting.
         level = xp.where(sloped | ~xp.isfinite(least), level, least)
-        rise = xp.maximum(top - level, 0)
+        rise = at_least(top - level, 0)
         blame = half_quality * middle / (half_quality * middle + half_squared * quality)
         slope_s, slope_q = (xp.where(sloped, (by.low + by.high) / 2, 0) for by in (by_s, by_q))
         slack_s = xp.where(sloped, slack_s, rise * (1 - blame))

@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-from functools import lru_cache, partial
+from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 
 from locplugins.core.arrays import Array, Index
@@ -18,23 +17,32 @@ from locplugins.problems.intervals.majorant import ALLOWANCE, Box, Enclosing, Ma
 from locplugins.problems.intervals.rules import Enclosed, constant
 from locplugins.problems.intervals.strength import Strength
 from locplugins.problems.intervals.trace import enclosing
-from locplugins.problems.kernel.compiling import added_together, compiled
+from locplugins.problems.kernel.pairs import all_pairs, by_owner, empty_table, on_device, pair_sums
 from locplugins.problems.kernel.summands import BLOCK, CORE
 from locplugins.problems.kernel.sums import Kernel
 from locplugins.problems.kernel.tree import in_cells
 
-PAIRS = 256  # of a box and a block, in a call: the interim results then stay in the cache
+PLAIN_PAIRS = 500  # of a box and a block, at once in NumPy: interim results then stay in the cache
 FIELDS = len(Majorant._fields)
 
 
 class _Layout(NamedTuple):
-    """All that a compilation depends on."""
+    """All that a compilation depends on. It is the `Summands` of `Majorant`, for each goal."""
 
     form: Form
     goals: tuple[str, ...]
     names: tuple[str, ...]
     signs: tuple[int, ...]
     contested: bool
+
+    def __call__(self, columns: list[Any], sides: list[Any], scalars: Any) -> list[Any]:
+        point, counted = dict(zip(self.names, columns, strict=False)), columns[-1]
+        weights, (income, allowance) = scalars[:2], scalars[2:4]
+        data = point_data(point, self.signs, income)
+        if self.contested:
+            data += contender_data(point, weights, scalars[4:])
+        found = majorant.of_terms(_terms(self), Box(*sides), point, weights, data, allowance)
+        return [counted * field for goal in found for field in goal]
 
 
 class NearField:
@@ -54,8 +62,9 @@ class NearField:
 
     def whole(self, goals: tuple[str, ...], boxes: Array) -> Array:
         """Over all points, less the cost of quality: by box, goal and field of `Majorant`."""
-        owners, blocks = np.divmod(np.arange(len(boxes) * self.blocks), self.blocks)
-        sums = self.sums(goals, self.strength.boxes(boxes), owners, blocks)
+        lifted, sums = self.strength.boxes(boxes), np.empty((len(boxes), len(goals), FIELDS))
+        for rows, owners, blocks in all_pairs(len(boxes), self.blocks):
+            sums[rows] = self.sums(goals, lifted[rows], owners, blocks)
         return self.strength.by_quality(sums, boxes) + self.outlays(goals, boxes)
 
     def sums(self, goals: tuple[str, ...], boxes: Array, owners: Index, blocks: Index) -> Array:
@@ -65,19 +74,23 @@ class NearField:
             tuple(self.kernel.columns),
         )
         layout = _Layout(form, goals, names, self.signs, self.contender is not None)
-        found = np.empty((len(goals) * FIELDS, len(owners)))
-        with own_settings(), np.errstate(all="ignore"):
-            for first in range(0, len(owners), PAIRS):
-                pairs = np.arange(first, min(first + PAIRS, len(owners)))
-                filled = np.resize(pairs, PAIRS) if self.compiles else pairs
-                table = self.table.take(blocks[filled], axis=1)
-                sides = boxes.T.take(owners[filled], axis=1)[..., None]
-                work = _compiled_sums if self.compiles else _plain_sums
-                found[:, pairs] = np.asarray(work(layout, table, sides, self.scalars))[
-                    :, : len(pairs)
-                ]
-        totals = [np.bincount(owners, field, len(boxes)) for field in found]
-        return np.array(totals, float).T.reshape(len(boxes), len(goals), FIELDS)
+        if self.compiles and len(owners):
+            found = pair_sums(layout, *self._on_device, boxes[owners], blocks)
+        else:
+            found = np.empty((len(goals) * FIELDS, len(owners)))
+            for first in range(0, len(owners), PLAIN_PAIRS):
+                some = slice(first, first + PLAIN_PAIRS)
+                columns = list(self.table.take(blocks[some], axis=1))
+                with own_settings(), np.errstate(all="ignore"):
+                    parts = layout(columns, list(boxes[owners[some]].T[..., None]), self.scalars)
+                    found[:, some] = [part @ np.ones(BLOCK) for part in parts]
+        return by_owner(found, owners, len(boxes)).T.reshape(len(boxes), len(goals), FIELDS)
+
+    @cached_property
+    def _on_device(self) -> Any:
+        table = empty_table(self.blocks, len(self.table), BLOCK)
+        table[: self.blocks] = self.table.transpose(1, 0, 2)
+        return on_device(table, self.scalars)
 
     def outlays(self, goals: tuple[str, ...], boxes: Array) -> Array:
         parameters = self.kernel.cost_parameters
@@ -98,27 +111,6 @@ def contender_data(point: dict[str, Any], weights: Any, contender: Any) -> list[
     site = Box(contender[0], contender[1], contender[2], 0, 0, 0)
     apart = majorant.squared_range(site, point, weights, CORE * point["radius"] ** 2)
     return [Enclosed(apart, {}), Enclosed(widened(site.quality, site.quality, 1, LIBRARY), {})]
-
-
-def _summands(layout: _Layout, table: Any, sides: Any, scalars: Any) -> list[Any]:
-    *columns, counted = table
-    point = dict(zip(layout.names, columns, strict=True))
-    weights, (income, allowance) = scalars[:2], scalars[2:4]
-    data = point_data(point, layout.signs, income)
-    if layout.contested:
-        data += contender_data(point, weights, scalars[4:])
-    found = majorant.of_terms(_terms(layout), Box(*sides), point, weights, data, allowance)
-    return [counted * field for goal in found for field in goal]
-
-
-def _plain_sums(layout: _Layout, table: Array, sides: Array, scalars: Array) -> Array:
-    return np.array([field.sum(axis=1) for field in _summands(layout, table, sides, scalars)])
-
-
-@partial(compiled, static=1)
-def _compiled_sums(layout: _Layout, table: Any, sides: Any, scalars: Any) -> jax.Array:
-    fields = _summands(layout, table, sides, scalars)
-    return jnp.stack(added_together([jnp.zeros((PAIRS, BLOCK))] * len(fields), fields)).sum(axis=2)
 
 
 @lru_cache(maxsize=64)

@@ -6,11 +6,12 @@ import numpy as np
 
 from locplugins.core.arrays import Array
 from locplugins.problems.facility import Facility
+from locplugins.problems.formula.expenditure import fixed
 from locplugins.problems.intervals.far import FarField, has_far_field
 from locplugins.problems.intervals.near import NearField
 from locplugins.problems.kernel.sums import Kernel
 
-CELLS_FROM = 2000  # demand points; with fewer, the cells cost more than they save
+CELLS_FROM = 1000  # demand points; with fewer, two compilations cost more than the cells save
 # NumPy takes ten times as long as XLA for a term, but a proof of one objective in so small a market
 # is over before XLA has compiled.
 MOST_WITHOUT_COMPILING = 64
@@ -23,10 +24,15 @@ class Sums:
         pulls = facility.kernel.as_pulls(facility.upper[None], facility.contenders)
         self.goals, self.top_strength = facility.goals, pulls[0, 2]
         self.contender = None if facility.contenders is None else pulls[1]
-        size = len(facility.kernel)
-        self.by_cells = size >= CELLS_FROM and has_far_field(facility.kernel)
-        self.kernel = facility.kernel.in_tree_order if self.by_cells else facility.kernel
-        self.compiles = size > MOST_WITHOUT_COMPILING or len(self.goals) > 1
+        kernel, is_front = facility.kernel, len(self.goals) > 1
+        is_small = len(kernel) <= MOST_WITHOUT_COMPILING and not is_front
+        # With fixed demand, cells reach down to single points, and bound those more tightly too.
+        cells_suffice = kernel.form.expenditure is fixed and has_far_field(kernel)
+        self.by_cells = has_far_field(kernel) and (
+            len(kernel) >= CELLS_FROM or (cells_suffice and not is_small and not is_front)
+        )
+        self.kernel = kernel.in_tree_order if self.by_cells else kernel
+        self.compiles = is_front or not (is_small or cells_suffice)
         self.model = self.variant(self.kernel)
 
     def variant(self, kernel: Kernel) -> NearField:

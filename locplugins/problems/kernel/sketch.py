@@ -26,6 +26,8 @@ from locplugins.problems.kernel.sums import Kernel, Visits
 from locplugins.problems.kernel.tree import cell_sizes, children, in_cells
 
 FEWEST = 4  # points that a stand-in replaces
+# How many times its reach away a stand-in must be: to sift all positions, and to rank the best.
+COARSE, FINE = 1.5, 8.0
 
 
 class _Nodes(NamedTuple):
@@ -108,11 +110,14 @@ class Sketch:
             others = None if contender is None else np.broadcast_to(contender, (len(rows), 3))
             found.append(self.kernel.at_levels(goals, rows[:, :2], rows[:, 2:], others, visits))
             first = last
-        missed = Term(np.add.reduceat(self.offsets[blocks], spans[:, 0]), 0 * lengths, 0.0)
-        offsets = np.transpose([gain(goal, missed, self.kernel.income) for goal in goals])
-        return (
-            np.concatenate(found).reshape(*tiles.shape[:2], -1, len(goals)) + offsets[:, None, None]
-        )
+        missed = self.missed(goals, blocks, lengths)[:, None, None]
+        return np.concatenate(found).reshape(*tiles.shape[:2], -1, len(goals)) + missed
+
+    def missed(self, goals: tuple[str, ...], blocks: Index, lengths: Index) -> Array:
+        """By tile and goal, what its stand-ins leave out of the chain's demand today."""
+        demand = np.add.reduceat(self.offsets[blocks], np.cumsum(lengths) - lengths)
+        parts = Term(demand, 0 * lengths, 0.0)
+        return np.transpose([gain(goal, parts, self.kernel.income) for goal in goals])
 
 
 _sketches: WeakKeyDictionary[Kernel, Sketch] = WeakKeyDictionary()

@@ -21,8 +21,10 @@ from locplugins.problems.formula.powers import at_least
 from locplugins.problems.formula.precision import own_settings
 from locplugins.problems.formula.term import Form, applied, discounted, loosened, with_numbers
 from locplugins.problems.kernel.compiling import compiled
+from locplugins.problems.kernel.pairs import on_device
 
-POINTS, STORES = 1024, 32  # in a call: the pairs fit the cache, and one compilation serves all
+POINTS, STORES = 1024, 32  # at once: the pairs fit the cache, and one compilation serves all
+RUNS, MANY_POINTS = 8, 8192  # of stores in one call, if there are so many points
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,11 +45,17 @@ class Stores:
 
     def attraction(self, groups: Array) -> Array:
         """At each demand point, the summed attraction of each of two groups (rows) of stores."""
-        return self._sums(groups, np.zeros((2, len(self.points))))[0]
+        found = np.zeros((len(groups), len(self.points)))
+        for rows, _, sums in self._tiles(_by_point, groups, found[:0]):
+            found[:, rows] += sums[:, : found[:, rows].shape[1]]
+        return found
 
     def customers(self, rates: Array) -> Array:
         """Each store's demand, at two rates (rows) of spending for each unit of attraction."""
-        return self._sums(np.zeros((2, len(self.sites))), rates)[1]
+        found = np.zeros((len(rates), len(self.sites)))
+        for _, run, sums in self._tiles(_by_store, found[:0], rates):
+            found[:, run] += sums[:, : found[:, run].shape[1]]
+        return found
 
     def each(self, stores: Any) -> Array:
         """The attraction of each of these stores (rows) at each demand point."""
@@ -58,7 +66,7 @@ class Stores:
             distances=None if self.distances is None else self.distances[stores],
         )
         found = np.zeros((len(chosen.sites), len(self.points)))
-        for rows, run, pulls in chosen._tiles(_compiled_pulls, found.T[:0], found[:0]):
+        for rows, run, pulls in chosen._tiles(_as_they_are, found.T[:0], found[:0]):
             height, width = found[run, rows].shape
             found[run, rows] = pulls[:height, :width]
         return found
@@ -66,19 +74,12 @@ class Stores:
     def strongest(self, among: Mask) -> tuple[Index, Array]:
         """At each demand point, which of these stores attracts most, and how much, or else 0."""
         best, most = np.zeros(len(self.points), np.intp), np.zeros(len(self.points))
-        tiles = self._tiles(_compiled_strongest, among[None], np.zeros((0, len(self.points))))
+        tiles = self._tiles(_strongest, among[None], np.zeros((0, len(self.points))))
         for rows, run, found in tiles:
             store, pull = found[:, : len(most[rows])]
             best[rows] = np.where(pull > most[rows], run.start + store, best[rows])
             most[rows] = np.maximum(pull, most[rows])
         return best, most
-
-    def _sums(self, groups: Array, rates: Array) -> tuple[Array, Array]:
-        by_point, by_store = np.zeros(rates.shape), np.zeros(groups.shape)
-        for rows, run, sums in self._tiles(_compiled_sums, groups, rates):
-            by_point[:, rows] += sums[:, : by_point[:, rows].shape[1]]
-            by_store[:, run] += sums[:, POINTS:][:, : by_store[:, run].shape[1]]
-        return by_point, by_store
 
     def _tiles(
         self, reduce: Any, of_stores: np.ndarray, of_points: Array
@@ -89,37 +90,36 @@ class Stores:
         form = self.form._replace(expenditure=None, location_cost=None, quality_cost=None)  # type: ignore[arg-type]
         form, numbers = loosened(form._replace(quality_exponent=1.0))
         runs = [slice(at, at + STORES) for at in range(0, len(self.sites), STORES)]
-        distances = None if self.distances is None else self.distances.T
-        with own_settings():
-            tables = [
-                jax.device_put(_padded(self.sites[r].T, of_stores[:, r], STORES)) for r in runs
-            ]
-            scalars = jax.device_put((np.array(self.weights), jax.tree.map(np.float64, numbers)))
+        each = RUNS if len(self.points) >= MANY_POINTS and len(runs) >= RUNS // 2 else 1
+        # The last call is filled up with runs that are not read.
+        calls = [(runs[at:] + runs[:1] * each)[:each] for at in range(0, len(runs), each)]
+        given = self.perceived, None if self.distances is None else self.distances.T
+        scalars, *tables = on_device(
+            (self.weights, numbers),
+            *(
+                np.stack([_padded(self.sites[r].T, of_stores[:, r], STORES) for r in c])
+                for c in calls
+            ),
+        )
         for first in steps("summing the stores", range(0, len(self.points), POINTS)):
-            rows = slice(first, first + POINTS)
+            rows, found = slice(first, first + POINTS), []
             with own_settings():
                 points = jax.device_put(_padded(self.points[rows].T, of_points[:, rows], POINTS))
-                found = [
-                    reduce(
-                        form,
-                        scalars,
-                        points,
-                        table,
-                        _tile(self.perceived, rows, run, 0.0),
-                        _tile(distances, rows, run, np.inf),
-                    )
-                    for run, table in zip(runs, tables, strict=True)
-                ]
-            for run, answer in zip(runs, found, strict=True):
-                yield rows, run, np.asarray(answer)
+                for call, table in zip(calls, tables, strict=True):
+                    tiles = _tiled(given[0], rows, call, 0.0), _tiled(given[1], rows, call, np.inf)
+                    found.append(_compiled_runs(reduce, form, scalars, points, (table, *tiles)))
+            for run, answer in zip(runs, np.concatenate(found), strict=False):
+                yield rows, run, answer
 
 
-def _tile(by_point: Array | None, rows: slice, run: slice, padding: float) -> Array | None:
+def _tiled(by_point: Array | None, rows: slice, runs: list[slice], padding: float) -> Array | None:
     if by_point is None:
         return None
-    tile, known = np.full((STORES, POINTS), padding), by_point[rows, run].T
-    tile[: known.shape[0], : known.shape[1]] = known
-    return tile
+    tiles = np.full((len(runs), STORES, POINTS), padding)
+    for tile, run in zip(tiles, runs, strict=True):
+        known = by_point[rows, run].T
+        tile[: known.shape[0], : known.shape[1]] = known
+    return tiles
 
 
 def deterrence(form: Form, distances: Array) -> Array:
@@ -169,20 +169,26 @@ def _pulls(
     return jnp.broadcast_to(jnp.where(pull >= 0, pull, jnp.nan), (STORES, POINTS))
 
 
-_compiled_pulls = compiled(_pulls, static=1)
+@partial(compiled, static=2)
+def _compiled_runs(reduce: Any, form: Form, scalars: Any, points: jax.Array, runs: Any) -> Any:
+    def reduced(run: Any) -> Any:
+        return reduce(_pulls(form, scalars, points, *run), run[0][3:], points[3:])
+
+    return jax.lax.map(reduced, runs)
 
 
-@partial(compiled, static=1)
-def _compiled_sums(
-    form: Form, scalars: Any, points: jax.Array, stores: jax.Array, perceived: Any, distances: Any
-) -> jax.Array:
-    pull = _pulls(form, scalars, points, stores, perceived, distances)
-    return jnp.hstack([stores[3:] @ pull, points[3:] @ pull.T])
+def _as_they_are(pulls: Any, of_stores: Any, of_points: Any) -> Any:
+    return pulls
 
 
-@partial(compiled, static=1)
-def _compiled_strongest(
-    form: Form, scalars: Any, points: jax.Array, stores: jax.Array, perceived: Any, distances: Any
-) -> jax.Array:
-    pull = stores[3, :, None] * _pulls(form, scalars, points, stores, perceived, distances)
-    return jnp.stack([pull.argmax(axis=0), pull.max(axis=0)])
+def _by_point(pulls: Any, of_stores: Any, of_points: Any) -> Any:
+    return of_stores @ pulls
+
+
+def _by_store(pulls: Any, of_stores: Any, of_points: Any) -> Any:
+    return (pulls @ of_points.T).T
+
+
+def _strongest(pulls: Any, of_stores: Any, of_points: Any) -> Any:
+    chosen = of_stores[0, :, None] * pulls
+    return jnp.stack([chosen.argmax(axis=0), chosen.max(axis=0)])

@@ -42,8 +42,16 @@ SUMS = (1, 5, 11)  # running sums per goal, by order of derivative
 CORE = 1e-12
 
 
+class Data(NamedTuple):
+    table: Any  # (blocks, columns + 1, BLOCK); the last column says how often a point counts
+    weights: tuple[Array, Array]
+    income: Array
+    cost_parameters: dict[str, Array]
+    numbers: dict[str, Array]  # of the form; see `loosened`
+
+
 class Layout(NamedTuple):
-    """All that a compilation depends on, beside the shapes."""
+    """All that a compilation depends on, beside the shapes. It is the term's `Summands`."""
 
     form: Form
     names: tuple[str, ...]  # of the table's columns
@@ -51,13 +59,11 @@ class Layout(NamedTuple):
     order: int
     levels: int = 1  # qualities at each position
 
-
-class Data(NamedTuple):
-    table: Any  # (blocks, columns + 1, BLOCK); the last column says how often a point counts
-    weights: tuple[Array, Array]
-    income: Array
-    cost_parameters: dict[str, Array]
-    numbers: dict[str, Array]  # of the form; see `loosened`
+    def __call__(self, columns: list[Any], sides: Any, data: Data) -> list[Any]:
+        point, counted = dict(zip(self.names, columns, strict=False)), columns[-1]
+        layout = self._replace(form=with_numbers(self.form, data.numbers))
+        parts = (_summands if self.levels == 1 else _at_levels)(layout, data, point, sides)
+        return [counted * part for part in parts]
 
 
 @partial(compiled, static=1)
@@ -68,29 +74,32 @@ def compiled_sums(layout: Layout, data: Data, blocks: Array, spans: Array, sites
     chain's site. With several qualities, that one is the same throughout a group. Group k visits
     `blocks[spans[k, 0]:spans[k, 1]]`, and the last row of `spans` is the range of the groups.
     """
-    width = layout.levels * len(layout.goals) * SUMS[layout.order]
-    layout = layout._replace(form=with_numbers(layout.form, data.numbers))
-    qualities, is_bent = sites[:, 2 : 2 + layout.levels], "quality_exponent" in data.numbers
-    if is_bent:
-        sites = sites.at[:, 2 : 2 + layout.levels].set(strength(layout.form, qualities))
+    width, form = len(layout.goals) * SUMS[layout.order], with_numbers(layout.form, data.numbers)
+    qualities, levelled = sites[:, 2 : 2 + layout.levels], slice(2, 2 + layout.levels)
+    if "quality_exponent" in data.numbers:
+        sites = sites.at[:, levelled].set(strength(form, qualities))
+    tile = (BLOCK, LANES) if layout.levels == 1 else (layout.levels, BLOCK, LANES)
 
     def sum_group(group: Array, found: Array) -> Array:
         def add_block(at: Array, sums: list[Array]) -> list[Array]:
-            *columns, counted = _row(data.table, _row(blocks, at))[..., None]
-            point = dict(zip(layout.names, columns, strict=True))
-            summands = _summands if layout.levels == 1 else _at_levels
-            parts = summands(layout, data, point, list(_row(sites, group)))
-            return added_together(sums, [counted * part for part in parts])
+            columns = list(_row(data.table, _row(blocks, at))[..., None])
+            return added_together(sums, layout(columns, _row(sites, group), data))
 
         first, last = _row(spans, group)
-        sums = lax.fori_loop(first, last, add_block, [jnp.zeros((BLOCK, LANES))] * width)
-        totals = jnp.stack(sums).sum(axis=1)[None]
+        sums = lax.fori_loop(first, last, add_block, [jnp.zeros(tile)] * width)
+        totals = jnp.stack(sums, axis=-3).sum(axis=-2).reshape(1, -1, LANES)
         return lax.dynamic_update_slice_in_dim(
             found, totals, group, 0, allow_negative_indices=False
         )
 
-    found = lax.fori_loop(0, spans[-1, 1], sum_group, jnp.zeros((GROUPS, width, LANES)))
-    if is_bent and layout.order:
+    nothing = jnp.zeros((GROUPS, layout.levels * width, LANES))
+    return _finished(layout, data, lax.fori_loop(0, spans[-1, 1], sum_group, nothing), qualities)
+
+
+def _finished(layout: Layout, data: Data, found: Array, qualities: Array) -> Array:
+    """Sums over the points, as sums by quality and less its cost."""
+    layout = layout._replace(form=with_numbers(layout.form, data.numbers))
+    if "quality_exponent" in data.numbers and layout.order:
         found = _by_quality(layout, found, qualities)
     if layout.form.quality_cost is None:
         return found
@@ -98,7 +107,10 @@ def compiled_sums(layout: Layout, data: Data, blocks: Array, spans: Array, sites
     return found - jnp.stack([part for level in spent for part in level], axis=1)
 
 
-def _summands(layout: Layout, data: Data, point: dict[str, Array], lanes: list[Array]) -> list[Any]:
+compiled_finish = compiled(_finished, static=1)
+
+
+def _summands(layout: Layout, data: Data, point: dict[str, Array], lanes: Any) -> list[Any]:
     form, (x, y, quality, *contender) = layout.form, lanes
     squared, contest = _squared(point, data.weights, x, y), _contest(form, data, point, contender)
     if layout.order == 0:
@@ -132,15 +144,13 @@ def _summands(layout: Layout, data: Data, point: dict[str, Array], lanes: list[A
     return moments
 
 
-def _at_levels(
-    layout: Layout, data: Data, point: dict[str, Array], lanes: list[Array]
-) -> list[Any]:
-    form, (x, y, *rest) = layout.form, lanes
-    squared = _squared(point, data.weights, x, y)
-    contest = _contest(form, data, point, [row[:1] for row in rest[layout.levels :]])
+def _at_levels(layout: Layout, data: Data, point: dict[str, Array], lanes: Array) -> list[Any]:
+    form, strengths = layout.form, lanes[2 : 2 + layout.levels, None]
+    squared = _squared(point, data.weights, lanes[0], lanes[1])
+    contest = _contest(form, data, point, list(lanes[2 + layout.levels :, :1]))
     reach, cost = attraction(form, point, squared, 1.0), location_cost(form, point, squared)
-    terms = [Term(*shares(form, point, q * reach, contest), cost) for q in rest[: layout.levels]]
-    return [gain(goal, parts, data.income) for parts in terms for goal in layout.goals]
+    parts = Term(*shares(form, point, strengths * reach, contest), cost)
+    return [gain(goal, parts, data.income) for goal in layout.goals]
 
 
 def _contest(form: Form, data: Data, point: dict[str, Array], site: list[Array]) -> Array | None:
@@ -151,7 +161,7 @@ def _contest(form: Form, data: Data, point: dict[str, Array], site: list[Array])
 
 def _by_quality(layout: Layout, found: Array, quality: Array) -> Array:
     """The chain rule, from derivatives by the strength to those by the quality."""
-    sums = found.reshape(GROUPS, len(layout.goals), -1, LANES)
+    sums = found.reshape(len(found), len(layout.goals), -1, LANES)
     _, slope, bend = _along(partial(strength, layout.form), quality, jnp.ones_like(quality), 2)
     turned = sums.at[:, :, 3].multiply(slope)
     if layout.order == 2:

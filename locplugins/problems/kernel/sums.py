@@ -14,6 +14,7 @@ from locplugins.problems.formula.expenditure import fixed
 from locplugins.problems.formula.precision import own_settings
 from locplugins.problems.formula.term import Form, demand, loosened, strength
 from locplugins.problems.kernel.compiling import compiled
+from locplugins.problems.kernel.pairs import all_pairs, by_owner, pair_sums
 from locplugins.problems.kernel.stores import POINTS, Stores
 from locplugins.problems.kernel.summands import (
     BLOCK,
@@ -24,11 +25,14 @@ from locplugins.problems.kernel.summands import (
     SUMS,
     Data,
     Layout,
+    compiled_finish,
     compiled_sums,
 )
 from locplugins.problems.kernel.tree import in_cells, tree_order
 
 SMALL_CAPACITIES = (256, 1024)  # points; markets that fit one of these share its compilations
+# Demand points from which Hessians go site by site: Newton's last steps would leave lanes empty.
+SITE_BY_SITE = 8000
 WITH_SKETCH = 1.6  # a market's points and their stand-ins, for each point
 
 
@@ -73,13 +77,22 @@ class Kernel:
         return self.subset(tree_order(positions * np.sqrt(self.weights)))
 
     def evaluate(
-        self, goals: tuple[str, ...], sites: Array, order: int = 0, contenders: Array | None = None
+        self,
+        goals: tuple[str, ...],
+        sites: Array,
+        order: int = 0,
+        contenders: Array | None = None,
+        pairs: tuple[Index, Index] | None = None,
     ) -> tuple[Array, ...]:
         """Values (m, goals) and, up to `order`, Jacobians and Hessians by the site.
 
-        `contenders` holds, for each site, the new facility of the other chain.
+        `contenders` holds, for each site, the new facility of the other chain. If `pairs` of a
+        site's row and a block are given, only those are summed.
         """
-        sums = self._sums(goals, sites, order, contenders)
+        if pairs is not None or (order == 2 and len(self) >= SITE_BY_SITE):
+            sums = self._site_by_site(goals, sites, order, contenders, pairs)
+        else:
+            sums = self._sums(goals, sites, order, contenders)
         found = [sums[..., 0]]
         if order >= 1:
             stretch = np.array([2 * self.weights[0], 2 * self.weights[1], 1.0])
@@ -124,7 +137,7 @@ class Kernel:
 
     def as_pulls(self, sites: Array, contenders: Array | None = None) -> Array:
         """Our sites and then the other chain's, each with its strength in place of its quality."""
-        pulls = np.vstack([sites] if contenders is None else [sites, contenders]).astype(float)
+        pulls = np.concatenate([sites] if contenders is None else [sites, contenders], dtype=float)
         pulls[:, 2] = strength(self.form, pulls[:, 2])
         pulls[len(sites) :, 2] *= self.contender_appeal
         return pulls
@@ -174,7 +187,7 @@ class Kernel:
         if contenders is not None:
             rows = np.hstack([sites, self.as_pulls(contenders[:0], contenders)])
         sums = np.empty((len(rows), layout.levels * len(goals) * SUMS[order]))
-        spans = np.tile(np.array([0, -(-len(self) // BLOCK)], np.int32), (GROUPS + 1, 1))
+        spans = np.full((GROUPS + 1, 2), (0, -(-len(self) // BLOCK)), np.int32)
         with own_settings():
             data, blocks = self._on_device
             if visits is not None:
@@ -186,13 +199,46 @@ class Kernel:
                 spans[-1, 1] = groups = -(-len(part) // LANES)
                 if visits is not None:
                     spans[:groups] = visits.spans[first // LANES :][:groups]
-                filled = np.ones((GROUPS * LANES, rows.shape[1]))
+                filled, lanes = (
+                    np.ones((groups * LANES, rows.shape[1])),
+                    np.ones((GROUPS, rows.shape[1], LANES)),
+                )
                 filled[: len(part)] = part
-                lanes = filled.reshape(GROUPS, LANES, -1).transpose(0, 2, 1).copy()
+                lanes[:groups] = filled.reshape(groups, LANES, -1).transpose(0, 2, 1)
                 done = np.asarray(compiled_sums(layout, data, blocks, spans, lanes))[:groups]
                 by_site = done.transpose(0, 2, 1).reshape(groups * LANES, -1)
                 sums[first : first + len(part)] = by_site[: len(part)]
         return sums.reshape(len(rows), layout.levels * len(goals), SUMS[order])
+
+    def _site_by_site(
+        self,
+        goals: tuple[str, ...],
+        sites: Array,
+        order: int,
+        contenders: Array | None,
+        pairs: tuple[Index, Index] | None,
+    ) -> Array:
+        layout, rows = (
+            Layout(self._loose[0], tuple(self.columns), goals, order),
+            self.as_pulls(sites),
+        )
+        if contenders is not None:
+            rows = np.hstack([rows, self.as_pulls(contenders[:0], contenders)])
+        sums = np.zeros((len(rows) + -len(rows) % LANES, len(goals) * SUMS[order]))
+        runs = (
+            [(slice(len(rows)), *pairs)] if pairs else all_pairs(len(rows), -(-len(self) // BLOCK))
+        )
+        with own_settings():
+            data = self._on_device[0]
+            for run, owners, blocks in runs:
+                fields = pair_sums(layout, data.table, data, rows[run][owners], blocks)
+                sums[: len(rows)][run] = by_owner(fields, owners, len(rows[run])).T
+            qualities = np.resize(sites[:, 2], (len(sums) // LANES, 1, 1, LANES))
+            for group, quality in zip(
+                sums.reshape(-1, LANES, sums.shape[1]), qualities, strict=True
+            ):
+                group[:] = np.asarray(compiled_finish(layout, data, group.T[None], quality))[0].T
+        return sums[: len(rows)].reshape(len(rows), len(goals), SUMS[order])
 
     @cached_property
     def _loose(self) -> tuple[Form, dict[str, float]]:

@@ -45,8 +45,8 @@ def cell_sizes(count: int, smallest: int) -> Iterator[int]:
         size //= 2
 
 
-def children(owners: Index, cells: Index, count: int) -> tuple[Index, Index]:
-    """Both halves of each cell, with its owner. There are `count` cells of the halves' size."""
-    halves = (2 * cells[:, None] + np.arange(2)).ravel()
-    present = halves < count
-    return np.repeat(owners, 2)[present], halves[present]
+def children(owners: Index, cells: Index, count: int, ways: int = 2) -> tuple[Index, Index]:
+    """The parts of each cell, with its owner. There are `count` cells of the parts' size."""
+    parts = (ways * cells[:, None] + np.arange(ways)).ravel()
+    present = parts < count
+    return np.repeat(owners, ways)[present], parts[present]

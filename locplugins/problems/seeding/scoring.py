@@ -9,13 +9,11 @@ from locplugins.core.arrays import Array
 from locplugins.core.evaluator import Evaluator, Task
 from locplugins.core.planar import at_qualities
 from locplugins.problems.facility import Facility
-from locplugins.problems.kernel.sketch import sketch_of
+from locplugins.problems.kernel.sketch import COARSE, FINE, sketch_of
 from locplugins.problems.kernel.summands import BLOCK, LANES
 from locplugins.problems.kernel.tree import tree_order
 
 LARGE = 3000  # demand points, from which a sketch saves time
-# How many times its reach away a stand-in must be: to sift all positions, and to rank the best.
-COARSE, FINE = 1.5, 8.0
 TASK_TILES = 128  # sketched coarsely: roughly a twentieth of a second
 
 

@@ -1,5 +1,8 @@
 """Finds promising sites by scoring the places where optima tend to be."""
 
+from collections.abc import Callable
+from typing import cast
+
 import numpy as np
 from scipy.spatial import KDTree
 
@@ -8,15 +11,19 @@ from locplugins.core.dominance import lag
 from locplugins.core.evaluator import Evaluator
 from locplugins.core.planar import Lattice, at_qualities, hills_first
 from locplugins.geometry.area import Area
+from locplugins.problems.facility import Facility
 from locplugins.problems.formula.term import CURVE
+from locplugins.problems.kernel.sketch import COARSE
 from locplugins.problems.kernel.stores import deterrence
 from locplugins.problems.kernel.sums import Kernel
-from locplugins.problems.seeding.scoring import COARSE, is_large, values_at
+from locplugins.problems.kernel.tree import tree_order
+from locplugins.problems.seeding.scoring import is_large, values_at
 
 LEVELS, FRONT_LEVELS, LATTICE_LEVELS = 4, 7, 5  # qualities at which every position is scored
 ALONG_THE_FRONT = 40  # qualities at which the best positions of a front are scored
 RIM_POINTS, PER_RIM = 2400, (4, 16)  # about so many in all, with the fewest and most for each rim
 GRID_POINTS, FRONT_GRID_POINTS = (400, 20_000), (1000, 20_000)  # one for each demand point
+MOST_SIFTED, HEAVIEST = 20_000, 2000  # positions at a time; demand points that are never skipped
 SHORTLIST = 1500  # positions of a large market that are ranked closely
 AROUND_THE_BEST = 8  # positions on each rim beside the shortlist
 SIFTING_PRICE = 1000  # demand points: about what a coarsely sketched value costs
@@ -63,14 +70,39 @@ def _shortlist(
 ) -> Array:
     """Sifts one position on each rim, with the corners and a grid, and then all round the best."""
 
+    def sifted(positions: Array) -> Array:
+        return _scores(values_at(evaluator, positions, levels, COARSE)).min(axis=1)
+
     def best_of(positions: Array) -> Array:
         price = len(levels) * SIFTING_PRICE / len(area.discs.radii)
         positions = _some(rng, positions, evaluator.remaining * 0.65 / price)
-        scores = _scores(values_at(evaluator, positions, levels, COARSE)).min(axis=1)
-        return positions[_pick(scores, positions * area.stretch, SHORTLIST)]
+        return positions[_pick(sifted(positions), positions * area.stretch, SHORTLIST)]
 
-    best = best_of(area.landmarks(1, grid, rng.random()))
+    positions = area.landmarks(1, grid, rng.random())
+    if len(positions) > MOST_SIFTED:
+        # A heavy point makes a peak of its own, which its neighbours do not show.
+        columns = cast(Facility, evaluator.objective).kernel.columns
+        stakes = columns["floor"] + columns["increase"]
+        heavy = area.on_rims_beside(area.centres[np.argsort(-stakes)[:HEAVIEST]], 2)
+        positions = np.vstack([_best_districts(positions, area, rng, sifted), heavy])
+    best = best_of(positions)
     return best_of(np.vstack([best, area.on_rims_beside(best, AROUND_THE_BEST)]))
+
+
+def _best_districts(
+    positions: Array, area: Area, rng: np.random.Generator, score: Callable[[Array], Array]
+) -> Array:
+    """Judges runs of neighbours by one of them, and keeps the best quarter, until few are left."""
+    positions = positions[tree_order(positions * area.stretch)]
+    while len(positions) > MOST_SIFTED:
+        size = 1 << (len(positions) // MOST_SIFTED).bit_length()
+        firsts = np.arange(0, len(positions), size)
+        samples = np.minimum(firsts + rng.integers(size, size=len(firsts)), len(positions) - 1)
+        scores = score(positions[samples])
+        kept = np.zeros(len(firsts), bool)
+        kept[np.argsort(scores, kind="stable")[: max(len(firsts) // 4, MOST_SIFTED // size)]] = True
+        positions = positions[np.repeat(kept, size)[: len(positions)]]
+    return positions
 
 
 def saturating_sites(
@@ -85,6 +117,7 @@ def saturating_sites(
     per_rim = int(np.clip(MOST_SATURATING // len(kernel), 1, 8))
     positions = area.landmarks(per_rim, grid, rng.random())
     index, _, apart = area.discs.near(positions * area.stretch, 3)
+    index = np.minimum(index, len(kernel) - 1)  # any quality will do beside a further disc
     wanted = (columns[CURVE + "saturation"] - columns["own"] - columns["rival"]) / columns["gamma"]
     strengths = np.maximum(wanted[index] * deterrence(kernel.form, apart), 0)
     with np.errstate(all="ignore"):
