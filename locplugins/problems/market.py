@@ -6,7 +6,6 @@ from collections.abc import Iterator, Mapping
 from functools import cached_property
 from typing import Any
 
-import jax.numpy as jnp
 import numpy as np
 
 from locplugins.core.arrays import Array
@@ -18,7 +17,7 @@ from locplugins.core.options import (
     reject_unknown,
     switch,
 )
-from locplugins.core.text import figure, label, listing
+from locplugins.core.text import label, listing
 from locplugins.problems.appeal import Appeal
 from locplugins.problems.chains import ownership
 from locplugins.problems.features import Features
@@ -32,7 +31,6 @@ from locplugins.problems.formula.parts import (
     name_of,
     parameters_of,
 )
-from locplugins.problems.formula.precision import own_settings
 from locplugins.problems.formula.term import raised
 from locplugins.problems.geography import locate, without_positions
 from locplugins.problems.parameters import DECAY, FACTS, MARKET, OPTIONAL, Parameters
@@ -44,12 +42,12 @@ from locplugins.problems.tables.guesses import amounts
 from locplugins.problems.tables.headers import POSITION
 from locplugins.problems.tables.interpreting import Wanted
 from locplugins.problems.tables.origin import Origin
+from locplugins.problems.travel import checks
 from locplugins.problems.travel.base import Travel
 from locplugins.problems.travel.matrix import Matrix
 from locplugins.problems.travel.roads import Roads
 
 MOST_PAIRS = 2_000_000_000  # of a demand point and an existing facility
-STEEPEST_LOSS = 20  # rate times the usual trip: fitted rates give about 1
 POINT_PARAMETERS = (
     *("gamma", "min_distance", "phi0", "phi1", "follower_phi0", "follower_phi1"),
     *("min_share", "max_weight", "saturation", "rho", "rho1", "rho2"),
@@ -113,7 +111,7 @@ class Market:
             positive_number("The distance weight b1", x_weight),
             positive_number("The distance weight b2", y_weight),
         )
-        _check_one_way_to_travel(matrix, roads, speeds, self.distance_weights)
+        checks.check_one_way_to_travel(matrix, roads, speeds, self.distance_weights)
         tables = self._tables(demand, facilities, matrix is not None, roads is not None)
         is_located = all(table.has_position for table in tables)
         self.geography = geography = (
@@ -256,7 +254,8 @@ class Market:
         found = self.travel.to(places, points)
         is_unfloored = isinstance(self.travel, Matrix) and "min_distance" not in self.columns
         if is_unfloored and not self.decay_takes_zero and not found.all():
-            raise self._zero_distance(self.travel.origin, places, points, found)
+            ours = self.demand_places.take(points)
+            raise checks.zero_distance(self.decay, self.travel.origin, found, places, ours)
         return found
 
     def check_travel(self, *sites: Places) -> None:
@@ -271,14 +270,10 @@ class Market:
             return
         yield from self.travel.notes([self.facility_places, *sites])
         if self.decay is decays.exponential:
-            nearest = self.distances_to(self.facility_places).min(axis=0)
-            usual = np.median(nearest[nearest < np.inf]) if (nearest < np.inf).any() else 0
-            if usual * self.decay_parameters["rate"] > STEEPEST_LOSS:
-                yield (
-                    f"The usual distance to the nearest store is {figure(usual, 3)}, at which a "
-                    f"rate of {self.decay_parameters['rate']:g} leaves almost no attraction. Check "
-                    f"that rate is in the unit of {self.travel.origin.name}."
-                )
+            to_stores = self.distances_to(self.facility_places)
+            yield from checks.rate_notes(
+                self.decay_parameters["rate"], to_stores, self.travel.origin
+            )
 
     def junctions(self, box: Array, land: Any) -> Places:
         """Where roads meet or end, within a box of the plane and on its `land`, if any."""
@@ -288,23 +283,7 @@ class Market:
 
     @cached_property
     def decay_takes_zero(self) -> bool:
-        """Whether g(0) is positive and finite."""
-        if self.decay in (decays.power, decays.exponential):
-            return self.decay is decays.exponential
-        with own_settings():
-            return bool(0 < self.decay(jnp.zeros(1), **self.decay_parameters).sum() < np.inf)
-
-    def _zero_distance(
-        self, matrix: Origin, places: Places, points: Any, distances: Array
-    ) -> InputError:
-        place, column = np.unravel_index(distances.argmin(), distances.shape)
-        point = np.arange(len(self.weight))[points][column]
-        return InputError(
-            f"In {matrix.source}, the distance from {self.demand_places.called(point)} to "
-            f"{places.called(int(place))} is 0, where the {name_of(self.decay)} decay has no "
-            "value. Set min_distance, under [demand], to the least distance that should count, in "
-            "the matrix's unit."
-        )
+        return checks.takes_zero(self.decay, self.decay_parameters)
 
     def _unused_savings(self, savings: Array) -> Iterator[str]:
         if len(rows := np.flatnonzero(~np.isnan(savings) & ~self.owned)):
@@ -376,17 +355,6 @@ class Market:
                 f"Its figures in {listing(map(repr, headers), 5)} are not used. To use some, add "
                 f"{stores.mapping({'quality': headers[0]})}"
             )
-
-
-def _check_one_way_to_travel(matrix: Any, roads: Any, speeds: Any, weights: Any) -> None:
-    if matrix is not None and roads is not None:
-        raise InputError("Give either matrix or roads, not both.")
-    if speeds is not None and roads is None:
-        raise InputError("speeds are those on roads, and no roads are given.")
-    if not isinstance(speeds, Mapping | None):
-        raise InputError(f"speeds must look like {{ residential = 25 }}, in km/h, not {speeds!r}.")
-    if weights != (1, 1) and (matrix is not None or roads is not None):
-        raise InputError("The distance weights stretch straight lines, and not a matrix or roads.")
 
 
 def point_parameters(expenditure: Part) -> list[str]:

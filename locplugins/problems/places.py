@@ -51,4 +51,5 @@ class Places:
         """Its name, or else its row."""
         if self.names[row]:
             return repr(self.names[row])
-        return f"{self.origin.row_word} {self.origin.number(row)}" if len(self) > 1 else "the site"
+        word = self.origin.row_word
+        return f"{word} {self.origin.number(row)}" if word else "its position"

@@ -12,6 +12,7 @@ from locplugins.problems.calibration import is_calibrated
 from locplugins.problems.market import Market
 from locplugins.problems.problem import Problem
 from locplugins.problems.region import Region
+from locplugins.problems.tables.columns import Columns
 from locplugins.problems.tables.origin import Origin
 from locplugins.results.record import Input
 
@@ -31,6 +32,21 @@ def inputs(problem: Problem) -> tuple[Input, ...]:
     ours, *theirs = (list(_entrant_inputs(problem, side)) for side in range(len(entrants)))
     follower = [entry for entries in theirs for entry in entries if entry not in ours]
     return (*found, *ours, *(replace(it, role=f"follower.{it.role}") for it in follower))
+
+
+def inputs_with_sites(problem: Problem, table: Columns | None) -> tuple[Input, ...]:
+    """The problem's inputs, and the table of sites that a user asks about. One site is no table."""
+    found, travel = inputs(problem), problem.market.travel
+    if table is None:
+        return found
+    notes = []
+    if travel is not None and table.has_position:
+        notes = list(travel.site_notes(problem.market.place(table)[1]))
+        for note in notes:
+            table.origin.tell(note)
+    if table.origin.row_word or notes:
+        return *found, described("sites", table.origin, table.size, notes)
+    return found
 
 
 def market_inputs(
