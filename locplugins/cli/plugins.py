@@ -8,7 +8,7 @@ from locplugins.core import registry
 
 def list_plugins() -> None:
     """List the algorithms, local searches and model parts that are installed."""
-    from locplugins.reports.wording import Table
+    from locplugins.reports.table import Table
 
     for kind in registry.KINDS:
         rows = [

@@ -18,6 +18,9 @@ if TYPE_CHECKING:
 
 from locplugins.core.text import counted, figure, printable
 
+# The most sites, and the most stores, in a table: after a search, and after `evaluate`.
+FOUND_ROWS, GIVEN_ROWS = (6, 10), (sys.maxsize, 50)
+
 
 def note(text: str) -> None:
     print("\n".join(printable(line) for line in text.split("\n")), file=sys.stderr)
@@ -69,6 +72,7 @@ def show_inputs(inputs: Iterable[Input], write: Callable[[str], None]) -> None:
 
 def _show_result(result: Result, as_json: bool) -> None:
     from locplugins.reports import wording
+    from locplugins.reports.tables import tables
 
     if as_json:
         # A script reads them in the record, and may take anything on standard error for trouble.
@@ -80,11 +84,10 @@ def _show_result(result: Result, as_json: bool) -> None:
         say(sentence)
     say("")
     show_inputs(result.inputs, say)
-    show_table(wording.sites_table(result, 6))
-    if len(result.candidates) > 1:
-        show_table(wording.gains_table(result))
-    show_table(wording.stores_table(result, 50 if result.candidates else 10))
-    if not result.candidates:
+    given = result.algorithm == "evaluate"
+    for table in tables(result, *(GIVEN_ROWS if given else FOUND_ROWS)):
+        show_table(table)
+    if not given:
         say("")
         say(
             f"{result.algorithm}, seed {result.seed}: {result.evaluations['objective']:,} "

@@ -1,66 +1,97 @@
 """The files of `--out`."""
 
+import csv
+import io
 import json
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from locplugins.core.errors import InputError
+import numpy as np
+
+from locplugins.core.arrays import Array
+from locplugins.core.errors import InputError, warn
 from locplugins.core.files import write_atomically
+from locplugins.core.text import spreadsheet_text
+from locplugins.problems.market import Market
 from locplugins.problems.problem import Problem
+from locplugins.problems.tables.headers import DEGREES, PLANE
+from locplugins.reports.origins import Origins, origins_of
 from locplugins.reports.page import report
 from locplugins.reports.places import landmark
 from locplugins.results.frames import csv_rows
-from locplugins.results.record import Record
+from locplugins.results.record import Record, Site
+
+SITE_HEADER = ("role", "rank", "x", "y", "quality", "profit", "captured", "captured_new", "where")
+ORIGINS, SPARE_ORIGINS = "origins.csv", "origins-result.csv"
+ROWS_AT_ONCE = 50_000
+_ADDED = {"profit": "adds_profit", "captured": "adds_captured"}
 
 
 def save(result: Record, folder: Path) -> None:
-    rows = list(_rows(result))
-    header = list(dict.fromkeys(key for row in rows for key in row))
+    rows, problem = list(_rows(result)), result.problem
+    header = list(dict.fromkeys(key for row in rows for key in row)) or SITE_HEADER
     files: dict[Path, str | bytes] = {
         folder / "result.json": result.to_json() + "\n",
         folder / "sites.csv": csv_rows(
             [header, *([row.get(key, "") for key in header] for row in rows)]
         ),
     }
-    if result.best.lon is not None:
-        features = [
-            {
-                "type": "Feature",
-                "geometry": {"type": "Point", "coordinates": [row["lon"], row["lat"]]},
-                "properties": row,
-            }
-            for row in rows
-        ]
-        files[folder / "sites.geojson"] = (
-            json.dumps({"type": "FeatureCollection", "features": features}, indent=1) + "\n"
-        )
-    if result.problem is not None:
-        refuse_to_overwrite(folder, *_paths(result.problem))
-        files[folder / "report.html"] = report(result)
+    on_earth = problem is not None and problem.market.projection is not None
+    if any("lon" in row for row in rows) or (on_earth and not rows):
+        files[folder / "sites.geojson"] = _geojson([row for row in rows if "lon" in row])
+    if problem is not None:
+        inputs, origins = _paths(problem), origins_of(result)
+        refuse_to_overwrite(folder, *inputs)
+        files[_origins_path(folder, inputs)] = _origins_csv(problem.market, origins)
+        files[folder / "report.html"] = report(result, origins=origins)
     write_atomically(files)
 
 
 def _paths(problem: Problem) -> list[Path]:
     market = problem.market
     entrants = [problem.entrant, problem.follower or problem.entrant]
-    layers = [layer for entrant in entrants for layer in (entrant.allowed, entrant.excluded)]
-    tables = [market.demand, market.facilities, market.perceived, *layers]
+    layers = [layer for it in entrants for layer in (it.allowed, it.excluded, it.candidates)]
+    tables = [market.demand, market.facilities, market.perceived, market.travel, *layers]
     origins = [getattr(table, "origin", None) for table in tables]
     return [Path(origin.source) for origin in origins if origin is not None and origin.is_file]
 
 
 def refuse_to_overwrite(folder: Path, *inputs: Path) -> None:
-    for target in (folder / "sites.csv", folder / "sites.geojson"):
-        if target.exists() and any(path.exists() and target.samefile(path) for path in inputs):
+    for target in (folder / "sites.csv", folder / "sites.geojson", folder / SPARE_ORIGINS):
+        if _is_among(target, inputs):
             raise InputError(
                 f"Writing to {folder} would overwrite the input {target.name}. Choose another "
                 f"folder."
             )
 
 
+def _is_among(target: Path, inputs: Any) -> bool:
+    return target.exists() and any(path.exists() and target.samefile(path) for path in inputs)
+
+
+def _origins_path(folder: Path, inputs: list[Path]) -> Path:
+    """origins.csv is a natural name for a table of demand, too."""
+    if not _is_among(folder / ORIGINS, inputs):
+        return folder / ORIGINS
+    warn(f"{folder / ORIGINS} is an input, so each demand point's shares go to {SPARE_ORIGINS}.")
+    return folder / SPARE_ORIGINS
+
+
+def _geojson(rows: list[dict[str, Any]]) -> str:
+    features = [
+        {
+            "type": "Feature",
+            "geometry": {"type": "Point", "coordinates": [row["lon"], row["lat"]]},
+            "properties": row,
+        }
+        for row in rows
+    ]
+    return json.dumps({"type": "FeatureCollection", "features": features}, indent=1) + "\n"
+
+
 def _rows(result: Record) -> Iterator[dict[str, Any]]:
-    def row(role: str, rank: int, site: Any, **more: Any) -> dict[str, Any]:
+    def row(role: str, rank: int, site: Site, **more: Any) -> dict[str, Any]:
         return {
             "role": role,
             "rank": rank,
@@ -69,7 +100,13 @@ def _rows(result: Record) -> Iterator[dict[str, Any]]:
             "where": landmark(result.problem, site),
         }
 
-    if result.candidates:
+    if result.plan is not None:
+        contributions = dict(enumerate(result.plan.contributions, 1))
+        for rank, site in enumerate(result.plan.opened, 1):
+            added = vars(contributions[rank]) if contributions else {}
+            yield row("opened", rank, site, **{_ADDED.get(k, k): v for k, v in added.items()})
+        yield from _closed(result)
+    elif result.candidates:
         ranked = sorted(result.candidates, key=lambda c: (not c.feasible, -c.site.profit))
         for rank, c in enumerate(ranked, 1):
             entry = row("candidate", rank, c.site, name=c.name, feasible=c.feasible, **vars(c.gain))
@@ -77,8 +114,52 @@ def _rows(result: Record) -> Iterator[dict[str, Any]]:
     elif result.front:
         for rank, site in enumerate(result.front, 1):
             yield row("knee" if site == result.best else "front", rank, site)
-    else:
+    elif result.best is not None:
         for rank, site in enumerate([result.best, *result.alternatives], 1):
             yield row("alternative" if rank > 1 else "best", rank, site)
     if result.follower is not None:
         yield row("follower", 1, result.follower)
+
+
+def _closed(result: Record) -> Iterator[dict[str, Any]]:
+    assert result.plan is not None
+    rows, coordinates = list(result.plan.closed_rows), {}
+    if result.problem is not None and rows:
+        market = result.problem.market
+        coordinates = _coordinates(market, market.facilities, market.facility_positions, rows)
+    for at, row in enumerate(rows):
+        place = {axis: float(column[at]) for axis, column in coordinates.items()}
+        yield {"role": "closed", "rank": at + 1, **place, "name": result.facilities[row].name}
+
+
+def _coordinates(market: Market, table: Any, positions: Array, rows: Any) -> dict[str, Array]:
+    """The table's own, and on the Earth lon and lat as well."""
+    if not market.has_positions:
+        return {}
+    pair = PLANE if table.has(PLANE) else DEGREES
+    found = dict(zip(pair, table.pair(pair)[rows].T, strict=True))
+    if market.projection is not None and pair == PLANE:
+        found |= dict(zip(DEGREES, market.projection.to_lonlat(positions[rows]).T, strict=True))
+    return found
+
+
+def _origins_csv(market: Market, origins: Origins) -> bytes:
+    """Column by column: a million rows would take too long through `csv_rows`."""
+    numbers = _coordinates(market, market.demand, market.positions, slice(None)) | {
+        "weight": market.weight,
+        "share_before": origins.before,
+        "share_after": origins.after,
+        "share_new": origins.new,
+    }
+    stores = np.array([*(spreadsheet_text(store.name) for store in origins.stores), ""], object)
+    text = io.StringIO()
+    writer = csv.writer(text)
+    writer.writerow(["name", *numbers, "main_store"])
+    for first in range(0, len(market.weight), ROWS_AT_ONCE):
+        rows = slice(first, first + ROWS_AT_ONCE)
+        # Fourteen digits are written twice as fast as seventeen.
+        cells = [map("%.14g".__mod__, column[rows].tolist()) for column in numbers.values()]
+        names = map(spreadsheet_text, market.names[rows])
+        writer.writerows(zip(names, *cells, stores[origins.main[rows]], strict=True))
+    data = text.getvalue()
+    return data.encode("ascii" if data.isascii() else "utf-8-sig")

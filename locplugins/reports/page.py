@@ -1,128 +1,117 @@
-"""One self-contained HTML page. It has no scripts, and loads nothing."""
+"""One self-contained HTML page. It is complete without its script, and loads nothing unasked."""
 
 import base64
+import hashlib
+import json
 from collections.abc import Iterator
+from importlib.resources import files
+from typing import Any
 
 import jinja2
 
-from locplugins.core.arrays import Array
-from locplugins.core.text import figure, printable, span
-from locplugins.problems.entrant import Entrant
-from locplugins.problems.formula.parts import name_of
-from locplugins.problems.problem import Problem
-from locplugins.reports import plots, wording
-from locplugins.reports.style import png
+from locplugins.core.text import printable
+from locplugins.reports import wording
+from locplugins.reports.assumptions import assumptions
+from locplugins.reports.charts import charts_of
+from locplugins.reports.figures import key_figures
+from locplugins.reports.maps import scene as colours
+from locplugins.reports.maps.composing import has_map, scene_of
+from locplugins.reports.maps.scene import Scene
+from locplugins.reports.maps.streets import TILES, street_fit
+from locplugins.reports.maps.svg import Canvas
+from locplugins.reports.origins import Origins, origins_of
+from locplugins.reports.scales import OURS
+from locplugins.reports.tables import MOST_SITES, origins_table, tables
 from locplugins.results.record import Record
 
+MOST_LISTED, MOST_STORES = 100, 40  # rows of named sites, and of existing stores
+MOST_ORIGINS = 15  # rows of demand points, in place of a map
+FEW_TOWNS = 600  # marks, up to which cells have an outline that shows
+MOST_LANDMARKS = 100  # existing stores on the two small maps
 _TEMPLATES = jinja2.Environment(
-    loader=jinja2.PackageLoader("locplugins", "data"),
+    loader=jinja2.PackageLoader("locplugins", "data/report"),
     autoescape=True,
     finalize=lambda value: printable(value) if type(value) is str else value,
     undefined=jinja2.StrictUndefined,
 )
 
 
-def report(result: Record, standalone: bool = True) -> str:
-    """The page, or for a notebook only its body."""
-    assert result.problem is not None
-    headline, *reasons = wording.sentences(result)
-    proof = reasons.pop() if result.certificate else None
-    replies = (
-        [("our site", result.best), ("its answer", result.follower)] if result.follower else []
-    )
-    if result.naive is not None:
-        replies += [
-            ("our site, ignoring the reaction", result.naive.site),
-            ("its answer to that", result.naive.follower),
-        ]
-    return _TEMPLATES.get_template("report.html").render(
+def report(result: Record, standalone: bool = True, origins: Origins | None = None) -> str:
+    """The page or, for a notebook, only its body, which has no script."""
+    problem = result.problem
+    assert problem is not None
+    origins = origins or origins_of(result)
+    scene = scene_of(result, origins) if has_map(result) else None
+    places = [mark.place for mark in scene.marks if mark.place is not None] if scene else []
+    listed = result.candidates or (problem.plots is not None and not problem.plots.are_junctions)
+    assumed = list(assumptions(problem))
+    script = _asset("page.js")
+    return _TEMPLATES.get_template("page.html").render(
         standalone=standalone,
+        style=_asset("page.css"),
+        script=script,
+        script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
         result=result,
-        headline=headline,
-        reasons=reasons,
-        proof=proof,
-        maps=base64.b64encode(png(plots.maps(result))).decode(),
-        charts=base64.b64encode(png(plots.charts(result))).decode(),
-        sites=wording.sites_table(result, 10),
-        gains=wording.gains_table(result) if len(result.candidates) > 1 else None,
-        follower=wording.site_rows("The follower", result.problem, replies) if replies else None,
-        stores=wording.stores_table(result, 40),
-        inputs=[(wording.reading(entry), entry.notes) for entry in result.inputs],
-        assumptions=list(_assumptions(result.problem)),
+        title="Where to open the next store" if result.plan is None else "A plan for the network",
+        headline=wording.headline(result),
+        figures=key_figures(result),
+        cautions=list(wording.cautions(result)),
+        reasons=list(wording.details(result)),
+        sureness=wording.sureness(result),
+        map=None if scene is None else _map(result, scene),
+        keys={place: key for key, place in enumerate(places)},
+        tables=[
+            *tables(result, MOST_LISTED if listed else MOST_SITES, MOST_STORES),
+            *([] if scene else [origins_table(problem.market, origins, MOST_ORIGINS)]),
+        ],
+        charts=list(charts_of(result)),
+        ours=OURS,
+        star=Canvas.outline("star", 10),
+        inputs=[
+            (wording.reading(it), [note for note in it.notes if note not in assumed])
+            for it in result.inputs
+        ],
+        assumptions=assumed,
     )
 
 
-def _assumptions(problem: Problem) -> Iterator[str]:
-    market = problem.market
-    unit = " km" if market.projection else ""
-    weights = " and ".join(figure(weight, 4) for weight in market.distance_weights)
-    stretched = (
-        ""
-        if market.distance_weights == (1, 1)
-        else f" The squares in x and y have the weights {weights}."
-    )
-    yield (
-        f"Distance is straight-line{', in km on a local plane' if unit else ''}. Roads, rivers and "
-        f"travel times play no part.{stretched}"
-    )
-    decay = ", ".join(f"{name} {figure(value)}" for name, value in market.decay_parameters.items())
-    yield (
-        "Customers split their spending among all stores in proportion to quality, discounted by "
-        f"distance (Huff's rule, with {name_of(market.decay)} decay{': ' if decay else ''}{decay})."
-    )
-    curve = name_of(market.expenditure)
-    used = [
-        name
-        for name in ("min_share", "max_weight", *market.curve_columns)
-        if name in market.columns and name not in ("gamma", "phi0", "phi1")
-    ]
-    yield (
-        "Demand is fixed: a new store moves spending, and creates none."
-        if curve == "fixed"
-        else (
-            f"Demand grows with what is on offer ({curve} expenditure; "
-            f"{', '.join(f'{name} {_spread(market.columns[name])}' for name in used)})."
-        )
-    )
-    yield (
-        f"The market is {len(market.weight):,} demand points with a total weight of "
-        f"{figure(market.weight.sum())}, and {len(market.owned):,} existing stores, of which "
-        f"{market.owned.sum():,} are ours. Nothing outside it counts."
-    )
-    lower, upper = problem.bounds
-    fenced = problem.entrant.allowed is not None or problem.entrant.excluded is not None
-    polygons = " It must also keep to the allowed and excluded areas." if fenced else ""
-    yield (
-        f"The new store has a quality of {span(lower[2], upper[2])}, and stays "
-        f"{_spread(problem.min_distance)}{unit} from every demand point.{polygons}"
-    )
-    yield f"Our economics: {_economics(problem.entrant)}"
-    yield (
-        "Sites near demand cost more."
-        if problem.sides[0].kernel.form.location_cost
-        else "Land costs the same everywhere."
-    )
-    if len(problem.sides) > 1:
-        yield (
-            f"All other chains act as one follower, which opens one store at its own best site. "
-            f"Its economics: {_economics(problem.follower or problem.entrant)}"
-        )
-    else:
-        yield "Rivals do not react."
+def _asset(name: str) -> str:
+    return files("locplugins").joinpath("data", "report", name).read_text("utf-8")
 
 
-def _economics(entrant: Entrant) -> str:
-    cost = entrant.quality_cost
-    if cost is None:
-        said = "quality costs nothing"
-    elif callable(cost):
-        said = f"quality costs as the function {name_of(cost)} says"
-    else:
-        said = "the cost of quality has " + ", ".join(
-            f"{name} {value}" for name, value in cost.items()
-        )
-    return f"each unit of captured demand earns {figure(entrant.income)}, and {said}."
+def _map(result: Record, scene: Scene) -> dict[str, Any]:
+    assert result.problem is not None
+    projection = result.problem.market.projection
+    streets = None if projection is None else street_fit(projection, scene.window)
+    stores = [mark for mark in scene.marks if isinstance(mark.place, int)][:MOST_LANDMARKS]
+    answers = [mark for mark in scene.marks if mark.is_answer]
+    return {
+        # A notebook may hold several pages, whose ids must differ.
+        "id": "map-" + hashlib.sha256(result.to_json().encode()).hexdigest()[:8],
+        "scene": scene,
+        "canvas": Canvas(scene),
+        "colours": colours,
+        "hairline": 0.7 if len(scene.marks) < FEW_TOWNS else 0.25,
+        "first": scene.shadings[0].name if scene.shadings[0].name == "profit" else "main",
+        "layers": dict(_layers(result, scene)),
+        "groups": [
+            (symbol, [mark for mark in reversed(scene.marks) if mark.symbol == symbol])
+            for symbol in reversed(scene.symbols)
+        ],
+        "landmarks": {"before": stores, "after": [*stores, *reversed(answers)]},
+        "streets": streets and json.dumps(streets, separators=(",", ":")),
+        "tiles": TILES,
+    }
 
 
-def _spread(values: Array) -> str:
-    return span(values.min(), values.max())
+def _layers(result: Record, scene: Scene) -> Iterator[tuple[str, str]]:
+    """The switches that have something to hide."""
+    yield from {"towns": "Demand", "stores": "Stores"}.items()
+    if any(symbol.layer == "sites" for symbol in scene.symbols):
+        has_plots = result.problem is not None and result.problem.plots is not None
+        yield "sites", "Candidates" if has_plots or result.candidates else "Other sites"
+    if scene.forbidden or len(scene.discs):
+        yield "forbidden", "Forbidden areas"
+    if scene.roads:
+        yield "roads", "Roads"
+    yield "names", "Names"

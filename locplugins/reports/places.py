@@ -1,14 +1,17 @@
 """Where a site is: in the model's plane, and in words."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from locplugins.core.text import figure
+from locplugins.core.arrays import Array
+from locplugins.core.text import figure, printable
 from locplugins.problems.problem import Problem
 from locplugins.results.record import Site
 
+SAME_SPOT = 1e-8  # of the market's size: what a change of coordinates may leave
+SHORTEST_CODE = 8  # so that "Plot 123" is a name
 _COMPASS = (
     "east",
     "north-east",
@@ -23,32 +26,65 @@ _COMPASS = (
 
 def in_plane(problem: Problem, sites: Iterable[Site]) -> np.ndarray:
     """Sites as rows (x, y, quality) of the model's plane."""
-    rows = np.array([[site.x, site.y, site.quality] for site in sites]).reshape(-1, 3)
+    rows = np.array([[site.x, site.y, site.quality] for site in sites], float).reshape(-1, 3)
     if problem.market.crs is not None and len(rows):
         rows[:, :2] = problem.market.to_plane(rows[:, :2])
     return rows
 
 
+def on_junctions(problem: Problem) -> bool:
+    return problem.plots is not None and problem.plots.are_junctions
+
+
+def shortened(name: str, most: int) -> str:
+    name = printable(name)
+    return name if len(name) <= most else name[: most - 1] + "…"
+
+
+def is_code(name: str) -> bool:
+    """Such as a census tract's number, which tells a reader nothing about where it is."""
+    return len(name) > SHORTEST_CODE and sum(map(str.isdigit, name)) > len(name) / 3
+
+
 def position(site: Site) -> str:
+    """Empty if the site has no coordinates."""
+    if site.x is None or site.y is None:
+        return ""
     if site.lon is None:
         return f"x {figure(site.x, 6)}, y {figure(site.y, 6)}"
     return f"lon {site.lon:.5f}, lat {site.lat:.5f}"
 
 
 def landmark(problem: Problem | None, site: Site) -> str:
-    """Such as "1.5 km north of Murcia"; empty if the nearest demand point has no name."""
-    if problem is None or "name" not in problem.market.demand:
+    """Such as "1.5 km north of Murcia": from the nearest demand point, or else the nearest store.
+
+    Empty if neither has a name that tells where it is.
+    """
+    if problem is None or site.x is None or not problem.market.has_positions:
         return ""
-    offsets = in_plane(problem, [site])[0, :2] - problem.market.positions
-    nearest = int(np.hypot(*offsets.T).argmin())
-    (dx, dy), name = offsets[nearest], problem.market.names[nearest]
-    if math.hypot(dx, dy) < 1e-6 * problem.min_distance[nearest]:
-        return name and f"at {name}"
-    heading = _COMPASS[round(math.atan2(dy, dx) / (math.pi / 4)) % 8]
+    market, point = problem.market, in_plane(problem, [site])[0, :2]
     unit = "" if site.lon is None else " km"
-    return f"{figure(math.hypot(dx, dy), 2)}{unit} {heading} of {name}" if name else ""
+    if "name" in market.demand and (near := _bearing(point, market.positions, market.names, unit)):
+        return near
+    if "name" in market.facilities:
+        return _bearing(point, market.facility_positions, market.facility_names, unit)
+    return ""
+
+
+def _bearing(point: Array, positions: Array, names: Sequence[str], unit: str) -> str:
+    offsets = point - positions
+    squared = np.einsum("ij,ij->i", offsets, offsets)
+    nearest = int(squared.argmin())
+    (dx, dy), name = offsets[nearest], names[nearest]
+    if not name or is_code(name):
+        return ""
+    if squared[nearest] <= SAME_SPOT**2 * squared.max():
+        return f"at {name}"
+    heading = _COMPASS[round(math.atan2(dy, dx) / (math.pi / 4)) % 8]
+    return f"{figure(math.hypot(dx, dy), 2)}{unit} {heading} of {name}"
 
 
 def whereabouts(problem: Problem | None, site: Site) -> str:
-    near = landmark(problem, site)
-    return f"{position(site)} ({near})" if near else position(site)
+    """The site's name or else its position, and in brackets what more is known."""
+    first, *more = filter(None, [site.name, position(site), landmark(problem, site)])
+    return f"{first} ({'; '.join(more)})" if more else first

@@ -1,128 +1,88 @@
-"""The pictures of a result, alone and together."""
+"""A result as one Matplotlib figure: the page's map and charts, standing still."""
 
+from textwrap import fill
 from typing import Any
 
-import numpy as np
 from matplotlib.figure import Figure
 
 from locplugins.core.errors import InputError
-from locplugins.problems.problem import Problem
-from locplugins.reports.maps import draw_map, neighbourhood, whole_market
-from locplugins.reports.places import in_plane
-from locplugins.reports.style import OURS, PALETTE, blank_figure, literal, plain_numbers, tidy
-from locplugins.reports.wording import ranked_sites
+from locplugins.reports.charts import Chart, charts_of
+from locplugins.reports.maps.composing import ROADS_CREDIT, around_site, has_map, scene_of
+from locplugins.reports.maps.static import draw_legend, draw_map
+from locplugins.reports.origins import origins_of
+from locplugins.reports.scales import OURS, PALETTE
+from locplugins.reports.style import blank_figure, literal, plain_numbers, tidy
+from locplugins.reports.tables import by_loss
 from locplugins.results.record import Record
+
+WIDTH, MAPS_HEIGHT, CHARTS_HEIGHT = 12, 5.9, 3.5  # inches
+MOST_BARS = 10
+CAPTION_LETTERS = 60  # in a line
+_STYLES = {"line": "-", "dashes": "--", "dots": "."}
 
 
 def overview(result: Record) -> Figure:
-    figure = blank_figure((12, 9.2))
-    top, bottom = figure.subfigures(2, 1, squeeze=False, height_ratios=(1.55, 1)).flat
+    if result.problem is None:
+        raise InputError("Plots need the market: pass the problem to Result.load.")
+    if not has_map(result):
+        figure = blank_figure((WIDTH, CHARTS_HEIGHT))
+        _charts(figure, result)
+        return figure
+    heights = MAPS_HEIGHT, CHARTS_HEIGHT
+    figure = blank_figure((WIDTH, sum(heights)))
+    top, bottom = figure.subfigures(2, 1, squeeze=False, height_ratios=heights).flat
     _maps(top, result)
     _charts(bottom, result)
     return figure
 
 
 def maps(result: Record) -> Figure:
-    figure = blank_figure((12, 5.6))
+    figure = blank_figure((WIDTH, MAPS_HEIGHT))
     _maps(figure, result)
     return figure
 
 
-def charts(result: Record) -> Figure:
-    figure = blank_figure((12, 3.7))
-    _charts(figure, result)
-    return figure
-
-
-def _problem(result: Record) -> Problem:
-    if result.problem is None:
-        raise InputError("Plots need the market: pass the problem to Result.load.")
-    return result.problem
-
-
 def _maps(figure: Any, result: Record) -> None:
-    problem = _problem(result)
-    whole, close = figure.subplots(1, 2, width_ratios=(1.3, 1))
-    draw_map(whole, result, problem, whole_market(result, problem), legend=True)
-    draw_map(close, result, problem, neighbourhood(result, problem), legend=False)
-    whole.set_title("The market")
-    close.set_title("Around the site")
+    """The whole market by profit, and the new stores' trade area."""
+    scene = scene_of(result, origins_of(result))
+    shadings = {shading.name: shading for shading in scene.shadings}
+    views = [
+        (shadings.get("profit", shadings["main"]), scene.window),
+        (shadings.get("new", shadings["after"]), around_site(result, scene)),
+    ]
+    for panel, (shading, window) in zip(figure.subplots(1, 2), views, strict=True):
+        draw_map(panel, scene, shading, window)
+        panel.set_title(fill(shading.caption.split(". ")[0].rstrip("."), CAPTION_LETTERS), size=10)
+    if scene.roads:
+        credit = {"size": 7, "ha": "right", "va": "top", "transform": panel.transAxes}
+        panel.text(1, -0.01, ROADS_CREDIT, **credit)
+    draw_legend(figure, scene)
 
 
 def _charts(figure: Any, result: Record) -> None:
-    panels = [tidy(panel) for panel in figure.subplots(1, 3 if result.front else 2)]
-    _quality(panels[0], result, _problem(result))
-    _stores(panels[-1], result)
-    if result.front:
-        _front(panels[1], result)
+    charts = list(charts_of(result))
+    *panels, last = map(tidy, figure.subplots(1, len(charts) + 1, squeeze=False).flat)
+    for panel, chart in zip(panels, charts, strict=True):
+        _chart(panel, chart)
+    _losses(last, result)
 
 
-def _quality(panel: Any, result: Record, problem: Problem) -> None:
-    low, high = (bound[2] for bound in problem.bounds)
-    site = in_plane(problem, [result.best])[0]
-    qualities = np.linspace(low, high, 41) if high > low else np.linspace(low / 2, 1.5 * high, 41)
-    qualities = np.sort(np.append(qualities, site[2]))
-    sites = np.column_stack([np.tile(site[:2], (len(qualities), 1)), qualities])
-    panel.plot(
-        qualities, problem.profit(sites), color=PALETTE[0], label="after the follower's answer"
-    )
-    if result.follower is not None:
-        panel.plot(
-            qualities,
-            -problem.sides[0].values(sites)[:, 0],
-            "--",
-            color="#888888",
-            label="with no answer",
-        )
+def _chart(panel: Any, chart: Chart) -> None:
+    for curve in chart.curves:
+        panel.plot(*curve.points.T, _STYLES[curve.style], color=curve.colour, label=curve.name)
+    panel.plot(*chart.answer, "*", markersize=14, color=OURS)
+    panel.set_xticks(chart.x.ticks, chart.x.labels)
+    panel.set_yticks(chart.y.ticks, chart.y.labels)
+    panel.set(xlabel=chart.x.title, xlim=(chart.x.low, chart.x.high))
+    panel.set(ylabel=chart.y.title, ylim=(chart.y.low, chart.y.high))
+    panel.set_title(chart.title, size=10)
+    if chart.legend:
         panel.legend(fontsize=9, frameon=False)
-    panel.plot(site[2], result.best.profit, "*", markersize=14, color=OURS)
-    panel.set(
-        title="Profit against quality at the site",
-        xlabel="quality (fixed in this problem)" if high == low else "quality",
-        ylabel="profit",
-    )
-    plain_numbers(panel.yaxis)
 
 
-def _front(panel: Any, result: Record) -> None:
-    panel.plot(
-        [site.captured for site in result.front],
-        [site.profit for site in result.front],
-        ".",
-        markersize=4,
-        color=PALETTE[0],
-    )
-    for (label, site), align in zip(ranked_sites(result), ("right", "right", "left"), strict=False):
-        panel.plot(
-            site.captured,
-            site.profit,
-            "*" if label == "knee" else "o",
-            markersize=14 if label == "knee" else 6,
-            color=OURS,
-        )
-        panel.annotate(
-            label,
-            (site.captured, site.profit),
-            xytext=(8, 5) if align == "left" else (-9, -9),
-            textcoords="offset points",
-            ha=align,
-            fontsize=9,
-        )
-    panel.set(
-        title="The front", xlabel="demand that the chain captures", ylabel="franchisee's profit"
-    )
-    panel.margins(0.08)
-    panel.locator_params(axis="x", nbins=4)
-    plain_numbers(panel.xaxis)
-    plain_numbers(panel.yaxis)
-
-
-def _stores(panel: Any, result: Record) -> None:
-    owned = _problem(result).market.owned
-    rows = sorted(
-        range(len(owned)),
-        key=lambda row: result.facilities[row].after - result.facilities[row].before,
-    )[:10]
+def _losses(panel: Any, result: Record) -> None:
+    assert result.problem is not None
+    owned, rows = result.problem.market.owned, by_loss(result)[:MOST_BARS]
     stores = [result.facilities[row] for row in rows]
     panel.barh(
         range(len(rows)),
@@ -133,7 +93,7 @@ def _stores(panel: Any, result: Record) -> None:
         range(len(rows)),
         [literal(f"{s.name} ({s.chain})" if s.chain else s.name, 30) for s in stores],
     )
-    panel.set(title="Demand lost (ours in red)")
+    panel.set_title("Demand lost (ours in red)", size=10)
     panel.invert_yaxis()
     panel.locator_params(axis="x", nbins=4)
     plain_numbers(panel.xaxis)

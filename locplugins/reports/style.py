@@ -7,11 +7,10 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from locplugins.core.text import figure as figure_text
-from locplugins.core.text import printable
+from locplugins.reports.places import shortened
+from locplugins.reports.scales import PALETTE
 
-# Okabe and Ito's colours, which stay apart for colour-blind readers.
-PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
-OURS = "#b3001b"  # our chain's stores and sites
+__all__ = ["PALETTE", "blank_figure", "literal", "new_figure", "plain_numbers", "png", "tidy"]
 
 
 class _Shown(Figure):
@@ -38,7 +37,7 @@ def tidy(panel: Any) -> Any:
 
 def literal(text: str, most: int = 40) -> str:
     """Users' text as a label: dollars are not maths, and an underscore does not hide it."""
-    text = printable(text if len(text) <= most else text[: most - 1] + "…")
+    text = shortened(text, most)
     return (" " if text.startswith("_") else "") + text.replace("$", r"\$")
 
 

@@ -1,13 +1,13 @@
-"""A result in words and tables. The terminal, the report and the plots all say it this way."""
+"""A result in sentences. The terminal and the page both say it this way."""
 
 from collections.abc import Iterator
 
 from locplugins.core.text import counted, figure, listing
 from locplugins.geometry.systems import LONLAT
-from locplugins.problems.problem import Problem
-from locplugins.reports.places import landmark, whereabouts
-from locplugins.reports.table import Table
-from locplugins.results.record import Certificate, Input, Record, Site
+from locplugins.reports import plans
+from locplugins.reports.outcome import Totals, totals
+from locplugins.reports.places import whereabouts
+from locplugins.results.record import Certificate, Input, Record
 
 MOST_REASONS = 10
 MOST_COLUMNS = 16
@@ -16,17 +16,50 @@ _CUT_SHORT = {"time_limit": "The time limit was reached", "interrupted": "The ru
 
 
 def sentences(result: Record) -> Iterator[str]:
-    """The answer and its reasons. The first sentence is the recommendation."""
-    best, problem, gain = result.best, result.problem, result.gain
+    """Where and how large, what it gains, the market share, how sure we are; then the rest."""
+    yield headline(result)
+    yield from _infeasible(result)
+    if result.problem is not None:
+        figures = totals(result)
+        yield _worth(result, figures)
+        before, after = percentages(figures)
+        change = f"stays at {after}" if before == after else f"goes from {before} to {after}"
+        both = "" if result.follower is None else ", once both sides have opened"
+        yield f"Our market share {change}{both}."
+    yield from _cut_short(result)
+    yield sureness(result)
+    yield from details(result)
+    yield from result.notes
+
+
+def headline(result: Record) -> str:
+    best = result.best
+    if result.plan is not None or best is None:
+        return plans.headline(result)
     opening = "The site at" if result.candidates else "Open at"
     if len(result.front) > 1:
         opening = "As a compromise (the knee of the front), open at"
     elif result.front:
         opening = "One site is best for both franchisor and franchisee: open at"
-    whose = "The franchisee's" if result.model == "franchise" else "The chain's"
     verb = " has" if result.candidates else ", with"
-    yield (f"{opening} {whereabouts(problem, best)}{verb} quality {figure(best.quality, 4)}.")
+    return f"{opening} {whereabouts(result.problem, best)}{verb} quality {figure(best.quality, 4)}."
+
+
+def cautions(result: Record) -> Iterator[str]:
+    """What a reader must not miss."""
     yield from _infeasible(result)
+    if (figures := totals(result)).gain < -figures.noise:
+        yield _worth(result, figures)
+    yield from _cut_short(result)
+    yield from result.notes
+
+
+def details(result: Record) -> Iterator[str]:
+    best, problem, gain = result.best, result.problem, result.gain
+    if result.plan is not None or best is None:
+        yield from plans.details(result)
+        return
+    whose = "The franchisee's" if result.model == "franchise" else "The chain's"
     yield (
         f"{whose} profit is {figure(best.profit)}, and the chain captures a demand of "
         f"{figure(best.captured)}."
@@ -36,15 +69,15 @@ def sentences(result: Record) -> Iterator[str]:
         f"rivals, {figure(gain.from_own)} from our own stores and {figure(gain.new_demand)} of new "
         f"demand."
     )
-    if problem is not None:
-        yield from _worth_opening(result, problem)
     if result.follower is not None:
         yield (
             f"The follower answers at {whereabouts(problem, result.follower)}, with quality "
             f"{figure(result.follower.quality, 4)}, for a profit of "
             f"{figure(result.follower.profit)}."
         )
-    if result.naive is not None:
+    if result.naive is not None and result.naive.site == best:
+        yield "Ignoring the reaction, the leader would choose the same site, and so lose nothing."
+    elif result.naive is not None:
         naive = result.naive
         yield (
             f"Ignoring the reaction, the leader would open at {whereabouts(problem, naive.site)}, "
@@ -52,15 +85,51 @@ def sentences(result: Record) -> Iterator[str]:
             f"{figure(naive.expected_profit)}, get {figure(naive.site.profit)}, and so lose "
             f"{figure(naive.loss)}."
         )
-    yield from result.notes
+
+
+def percentages(figures: Totals) -> list[str]:
+    """The market share before and after, with more decimals if it takes them to show a change."""
+    for decimals in (1, 2, 3):
+        both = [f"{share:.{decimals}%}" for share in (figures.share_before, figures.share_after)]
+        if both[0] != both[1] or abs(figures.share_after - figures.share_before) < 1e-9:
+            break
+    return both
+
+
+def _worth(result: Record, figures: Totals) -> str:
+    gain, change = figures.gain, figure(abs(figures.gain))
+    if result.model == "franchise":
+        won = figure(max(figures.captured - figures.captured_before, 0))
+        outcome = "earns" if gain >= 0 else "loses"
+        return (
+            f"Against opening nothing, the franchisee {outcome} {change}, and the chain captures "
+            f"{won} more."
+        )
+    if figures.idle_profit is None:
+        verb = "rises" if gain >= 0 else "falls"
+        return f"Against today, before either side has opened, the profit {verb} by {change}."
+    if abs(gain) <= figures.noise:
+        return "The profit is the same as with no new store."
+    if gain > 0 and result.plan is not None and result.plan.closed:
+        return f"Against opening and closing nothing, the profit rises by {change}."
+    anyway = "" if result.follower is None else " while the follower opens anyway"
+    if gain > 0:
+        return f"Against opening nothing{anyway}, the profit rises by {change}."
+    return (
+        f"The profit is {change} less than with no new store{anyway}: on these figures, it does "
+        "not pay to open."
+    )
+
+
+def _cut_short(result: Record) -> Iterator[str]:
     if result.stopped in _CUT_SHORT:
         yield f"{_CUT_SHORT[result.stopped]}: this is the best so far."
-    if result.certificate is not None:
-        yield proof(result.certificate)
 
 
 def _infeasible(result: Record) -> Iterator[str]:
     """Why candidates are not feasible. The first is the one recommended, if none is."""
+    if result.plan is not None and result.plan.breaches:
+        yield f"It is not feasible: {'; '.join(result.plan.breaches)}."
     barred = sorted((c for c in result.candidates if not c.feasible), key=lambda c: -c.site.profit)
     for rank, candidate in enumerate(barred[:MOST_REASONS]):
         is_best = rank == 0 and len(barred) == len(result.candidates)
@@ -84,25 +153,22 @@ def reading(entry: Input) -> str:
     facts = [counted(entry.rows, "row"), listing(columns, MOST_COLUMNS) if columns else ""]
     if entry.role == "facilities" and "quality" not in entry.columns:
         facts.append("no quality column")
-    if entry.role != "perceived_quality":
+    if entry.crs or entry.geometry or entry.columns.keys() & {"x", "y"}:
         facts.append(f"lon/lat ({LONLAT})" if entry.crs == LONLAT else entry.crs or "plain x and y")
     return f"{entry.role}{f' from {name}' if name else ''}: {'; '.join(filter(None, facts))}"
 
 
-def _worth_opening(result: Record, problem: Problem) -> Iterator[str]:
-    if result.model != "single":
-        return
-    ours = sum(
-        f.before for f, owned in zip(result.facilities, problem.market.owned, strict=True) if owned
+def sureness(result: Record) -> str:
+    if result.certificate is not None:
+        return proof(result.certificate) if result.plan is None else plans.proof(result)
+    if result.stopped == "enumerated":
+        return "Every site on the list was tried. Solving with --certify adds a proof."
+    if result.algorithm == "evaluate":
+        return "Only what was given has been scored. Solving looks for better."
+    return (
+        "Not proven: this is the best that the search found. Solving with --certify proves how "
+        "far from the best it can be."
     )
-    change = result.best.profit - problem.entrant.income * ours
-    if change < 0:
-        yield (
-            f"That is {figure(-change)} less than with no new store: on these figures, it does not "
-            f"pay to open."
-        )
-    elif ours:
-        yield f"Against opening nothing, the profit rises by {figure(change)}."
 
 
 def proof(certificate: Certificate) -> str:
@@ -111,9 +177,9 @@ def proof(certificate: Certificate) -> str:
         "follower_profit": "the follower's best possible profit against this leader",
         "hypervolume": "the hypervolume of the true front",
     }[certificate.subject]
+    lower, upper = figure(certificate.lower, 10), figure(certificate.upper, 10)
     bounds = (
-        f"{subject} lies between {figure(certificate.lower, 10)} and "
-        f"{figure(certificate.upper, 10)}"
+        f"{subject} is {lower}" if lower == upper else f"{subject} lies between {lower} and {upper}"
     )
     verdict = (
         "Certified"
@@ -121,91 +187,11 @@ def proof(certificate: Certificate) -> str:
         else f"Not certified ({certificate.reason}), but proven"
     )
     caveat = " The leader's site is not proven." if certificate.subject == "follower_profit" else ""
+    if certificate.certified:
+        verdict += among(certificate)
     return f"{verdict}: {bounds}.{caveat}"
 
 
-def ranked_sites(result: Record) -> list[tuple[str, Site]]:
-    """The sites that a reader compares, each with its label."""
-    if result.candidates:
-        return [
-            (c.name if c.feasible else f"{c.name} (not feasible)", c.site)
-            for c in result.candidates
-        ]
-    if len(result.front) > 1:
-        return [
-            ("most captured", result.front[-1]),
-            ("knee", result.best),
-            ("most profit", result.front[0]),
-        ]
-    return [(str(rank), site) for rank, site in enumerate([result.best, *result.alternatives], 1)]
-
-
-def sites_table(result: Record, most: int) -> Table:
-    ranked = ranked_sites(result)
-    title = "Candidates" if result.candidates else "The best site and its alternatives"
-    if len(result.front) > 1:
-        title = f"The ends and the knee of a front of {len(result.front)} sites"
-    return site_rows(title, result.problem, ranked if result.candidates else ranked[:most])
-
-
-def site_rows(title: str, problem: Problem | None, labelled: list[tuple[str, Site]]) -> Table:
-    geographic = labelled[0][1].lon is not None
-    header = [
-        "site",
-        *(("lon", "lat") if geographic else ("x", "y")),
-        "quality",
-        "profit",
-        "captured",
-        "where",
-    ]
-    rows = [
-        [
-            label,
-            *(
-                (f"{site.lon:.5f}", f"{site.lat:.5f}")
-                if geographic
-                else (figure(site.x, 6), figure(site.y, 6))
-            ),
-            *(
-                figure(site.quality, 4),
-                figure(site.profit),
-                figure(site.captured),
-                landmark(problem, site),
-            ),
-        ]
-        for label, site in labelled
-    ]
-    width = len(header) if any(row[-1] for row in rows) else len(header) - 1
-    return Table(title, header[:width], [row[:width] for row in rows], (0, 6))
-
-
-def gains_table(result: Record) -> Table:
-    rows = [
-        [c.name, *map(figure, (c.site.captured_new, *vars(c.gain).values()))]
-        for c in result.candidates
-    ]
-    return Table(
-        "Where each candidate's demand comes from",
-        ["site", "captures", "from rivals", "from our stores", "new demand"],
-        rows,
-        (0,),
-    )
-
-
-def stores_table(result: Record, most: int) -> Table:
-    """The existing stores that lose most."""
-    stores = sorted(result.facilities, key=lambda store: store.after - store.before)
-    rows = [
-        [
-            s.name,
-            s.chain,
-            figure(s.before),
-            figure(s.after),
-            f"{s.after / s.before - 1:+.1%}" if s.before else "",
-        ]
-        for s in stores[:most]
-    ]
-    title = "Demand of the existing stores"
-    if len(stores) > most:
-        title += f" (the {most} of {len(stores):,} that lose most)"
-    return Table(title, ["store", "chain", "before", "after", "change"], rows, (0, 1))
+def among(certificate: Certificate) -> str:
+    """Such as " among these junctions", if the proof covers only a list of sites."""
+    return "".join(certificate.reason.partition(" among ")[1:])
