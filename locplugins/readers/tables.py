@@ -5,7 +5,6 @@ from typing import Any
 
 from locplugins.core.errors import InputError
 from locplugins.core.progress import announce
-from locplugins.core.text import label
 from locplugins.problems.tables import headers
 from locplugins.problems.tables.cells import Cells
 from locplugins.problems.tables.columns import Columns
@@ -16,6 +15,7 @@ from locplugins.readers.layers import Merit
 from locplugins.readers.rows import Recognise, figures_in
 from locplugins.readers.sources import Source
 
+WIDEST_LONG_MATRIX = 60  # columns. A wide one has thousands, which are slow to search.
 ROW_BYTES = 25  # of a plain row of demand
 
 
@@ -43,8 +43,8 @@ def read_pairs(
     store_names = set(stores)
 
     def recognise(row: Sequence[Any]) -> dict[str, list[int]]:
-        found = headers.candidates(row, MATRIX_COLUMNS, chosen)
-        named = [at for at, cell in enumerate(row) if label(cell) in store_names]
+        found = headers.candidates(row[:WIDEST_LONG_MATRIX], MATRIX_COLUMNS, chosen)
+        named = [at for at, cell in enumerate(row) if str(cell).strip() in store_names]
         is_wide_header = len(named) > 1 and not figures_in(row)
         return found | {"name": named} if is_wide_header else found
 

@@ -54,20 +54,18 @@ def parse_with_blanks(
     locate: Locate,
 ) -> dict[str, Array]:
     """As `parse_columns`, but the columns named in `blank` have NaN where a value is missing."""
-    gaps = {}
-    for name, column in zip(names, table.T, strict=True):
-        if name in blank:
-            words = column.tolist()
-            if set(map(type, words)) != {str}:
-                words = [label(cell) for cell in words]
-            rows = np.flatnonzero(
-                np.fromiter(map(_STAND_INS.__contains__, words), bool, len(words))
-            )
-            gaps[name] = rows, [_STAND_INS[words[row]] for row in rows.tolist()]
-            column[rows] = "0"
+    optional = np.flatnonzero([name in blank for name in names])
+    words = table.take(optional, axis=1).ravel().tolist()
+    if set(map(type, words)) - {str}:
+        words = [label(cell) for cell in words]
+    gaps = np.flatnonzero(np.fromiter(map(_STAND_INS.__contains__, words), bool, len(words)))
+    rows, places = np.divmod(gaps, max(len(optional), 1))
+    table[rows, optional[places]] = "0"
     parsed = parse_columns(names, table, decimal, delimiter, locate)
-    for name, (rows, values) in gaps.items():
-        parsed[name][rows] = values
+    if len(gaps):
+        values = np.array([parsed[names[at]] for at in optional])
+        values[places, rows] = [_STAND_INS[words[at]] for at in gaps.tolist()]
+        parsed |= {names[at]: column for at, column in zip(optional, values, strict=True)}
     return parsed
 
 
