@@ -164,9 +164,8 @@ def test_it_finds_every_narrow_piece():
     assert set((5 * found.points[found.points[:, 1] < 0.01, 0]).astype(int)) == set(range(5))
 
 
-# With 300 evaluations each, islands are slower to press against TNK's constraint.
-@pytest.mark.parametrize(("name", "share"), [("zdt1", 0.99), ("tnk", 0.98)])
-def test_sixteen_islands_work_equally_travel_light_and_lose_little(name, share):
+@pytest.mark.parametrize("name", ["zdt1", "tnk"])
+def test_sixteen_islands_work_equally_travel_light_and_lose_little(name):
     objective = from_pymoo(name, **({"n_var": 6} if name == "zdt1" else {}))
     whole = FEMOEA(max_evals=4800)
     runs = [Run(whole.share(16, objective), np.random.default_rng(seed)) for seed in range(16)]
@@ -179,11 +178,12 @@ def test_sixteen_islands_work_equally_travel_light_and_lose_little(name, share):
         ):
             run.state = state
     assert objective.calls == 4800
+    assert runs[0].state.credit.max() < 0.9  # children compete for a place, so the credit tells
     assert len(pickle.dumps(runs[0].state)) < 30_000
     divided = whole.solutions(whole.merge([run.state for run in runs], objective), objective)
     alone = optimise(whole, objective)[0]
     volumes = [moocore.hypervolume(found.fitness[:, :2], 1.1) for found in (divided, alone)]
-    assert volumes[0] > share * volumes[1]
+    assert volumes[0] > 0.99 * volumes[1]
 
 
 def test_a_relaxed_list_that_has_shrunk_to_a_corner_earns_no_turns():

@@ -45,7 +45,9 @@ LEAST_SPECIES = 20
 DEFAULT_EVALS = 250  # the 25,000 for 100 points that is usual in the literature
 MOST_LEVEL_EVALS = 10  # short levels keep a run open to migrants, callbacks and checkpoints
 CALM_EVALS = 50  # a population can stall on one point for long, and then break through
-LEAST_QUOTA = 20  # evaluations in all; with fewer, islands would mostly wait for each other
+LEAST_QUOTA = 20  # evaluations in a level
+# Islands learn from each other only between levels, so on a small budget theirs are shorter.
+LEAST_ISLAND_QUOTA = 10
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -188,7 +190,9 @@ class FEMOEA(Algorithm[FEMOEAState]):
 
     def merge(self, states: list[FEMOEAState], objective: Objective) -> FEMOEAState:
         if self._recombines(objective):
-            return between_islands.pool(states, self._selection(objective))
+            # As long a list as the islands keep. In a shorter one, any child would find a place.
+            theirs = self.share(len(states), objective)._selection(objective, len(states))
+            return between_islands.pool(states, theirs)
         return between_islands.merge_in_pairs(states, self._selection(objective))
 
     def _initialise(
@@ -242,7 +246,7 @@ class FEMOEA(Algorithm[FEMOEAState]):
             quota = min(evaluator.limit / levels, MOST_LEVEL_EVALS * species)
             if method is TracingLevel:
                 quota = max(2 * quota, species)  # its three phases each need a useful batch
-            quota = max(quota, LEAST_QUOTA)
+            quota = max(quota, LEAST_QUOTA if state.parts == 1 else LEAST_ISLAND_QUOTA)
         return method(evaluator, rng, space, selection, radius, quota, self.creation_evals)
 
     def _apply_stopping_rules(

@@ -67,10 +67,8 @@ def admit(state: FEMOEAState, arrivals: Species, selection: Selection) -> tuple[
     if not selection.objective.n_inequalities:
         return replace(state, population=population), entered
     relaxed = keep(RELAXED, relaxed, relaxed_rows(relaxed.fitness, selection))
-    # Islands, which have few generations, did worse without these turns.
-    if state.parts == 1:
-        elders = lists_of(state)[RELAXED].fitness
-        entered[RELAXED] &= ~behind_a_sole_best(arrivals.fitness, elders, selection.objective)
+    elders = lists_of(state)[RELAXED].fitness
+    entered[RELAXED] &= ~behind_a_sole_best(arrivals.fitness, elders, selection.objective)
     border = keep(BORDER, border, border_rows(border.fitness, population.fitness, selection))
     return replace(state, population=population, relaxed=relaxed, border=border), entered
 

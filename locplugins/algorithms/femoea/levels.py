@@ -37,7 +37,8 @@ SPECIES_PER_GUESS = 3
 # The recombining level.
 GENERATION = 0.5  # children for each species: a child can soon be a parent
 # Fewer would not pay for a selection's time, and each island selects from the whole population.
-LEAST_GENERATION, LEAST_ISLAND_GENERATION = 10, 20
+# Its level still has two generations, or a small budget would leave too few in all.
+LEAST_GENERATION, LEAST_ISLAND_GENERATION = 10, 30
 SLIDING_SHARE = 0.2  # of the level's evaluations
 SPECIES_PER_SLIDE = 8
 
@@ -157,7 +158,7 @@ class RecombiningLevel(Level):
     def create_species(self, state: FEMOEAState) -> FEMOEAState:
         evaluator, objective = self.evaluator, self.evaluator.objective
         quota = max(self.quota * self._breeding_share, 1)
-        least = LEAST_GENERATION if state.parts == 1 else LEAST_ISLAND_GENERATION
+        least = LEAST_GENERATION if state.parts == 1 else min(LEAST_ISLAND_GENERATION, quota / 2)
         usual = max(self.selection.species * GENERATION / state.parts, least)
         generations, end = max(round(quota / usual), 1), evaluator.spent + quota
         born = [state.external]
