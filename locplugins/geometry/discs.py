@@ -21,21 +21,26 @@ class Discs:
         # which holds the point if any disc does.
         height = np.sqrt(radii.max() ** 2 - radii**2)
         self._tree = cKDTree(np.column_stack([centres, height]))
+        self._widest = 1.001 * self.rims.max()  # lifted, no disc holds a point from farther away
         self._flat_tree = cKDTree(centres)
 
-    def near(self, points: Array, count: int) -> tuple[Index, Array, Array]:
-        """For each point: `count` close discs, and its offsets and distances from them."""
+    def near(self, points: Array, count: int, reach: float = np.inf) -> tuple[Index, Array, Array]:
+        """For each point: `count` close discs, and its offsets and distances from them.
+
+        Where fewer are within `reach` in the lifted tree, any disc stands in.
+        """
         lifted, count = np.zeros((len(points), 3)), min(count, len(self.radii))
         lifted[:, :2] = points
         # In strips, a long list of points stays in the same part of the tree, and of the cache.
         order = _in_strips(points) if len(points) > LONG_LIST else slice(None)
         index = np.empty((len(points), count), np.intp)
-        index[order] = self._tree.query(lifted[order], count)[1].reshape(index.shape)
+        found = self._tree.query(lifted[order], count, distance_upper_bound=reach)[1]
+        index[order] = np.minimum(found, len(self.radii) - 1).reshape(index.shape)
         offsets = points[:, None] - self.centres[index]
         return index, offsets, length(offsets)
 
     def clear(self, points: Array) -> Mask:
-        index, _, apart = self.near(points, 2)
+        index, _, apart = self.near(points, 2, self._widest)
         return np.asarray((apart >= self.radii[index] + self.margin / 2).all(axis=1))
 
     def exits(self, points: Array) -> Array:

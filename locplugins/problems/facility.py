@@ -9,6 +9,7 @@ from typing import Self
 import numpy as np
 
 from locplugins.core.arrays import Array, Index, Mask
+from locplugins.core.evaluator import VALUE_PIECES
 from locplugins.core.objective import Objective, Walls
 from locplugins.core.planar import at_qualities
 from locplugins.geometry.area import Area
@@ -38,7 +39,8 @@ class Facility(Objective):
         )
         self.n_objectives = len(goals)
         self.metric = np.array([*kernel.weights, 1.0])
-        self.task_rows = LANES * math.ceil(TASK_TERMS / len(kernel) / LANES)
+        # Even a piece of plain values must fill the lanes.
+        self.task_rows = LANES * max(math.ceil(TASK_TERMS / len(kernel) / LANES), VALUE_PIECES)
 
     def against(self, contenders: Array) -> Self:
         contested = copy.copy(self)

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import cast
 
 import numpy as np
-from scipy.spatial import KDTree
+from scipy.spatial import KDTree, cKDTree
 
 from locplugins.core.arrays import Array, Index
 from locplugins.core.dominance import lag
@@ -16,7 +16,6 @@ from locplugins.problems.formula.term import CURVE
 from locplugins.problems.kernel.sketch import COARSE
 from locplugins.problems.kernel.stores import deterrence
 from locplugins.problems.kernel.sums import Kernel
-from locplugins.problems.kernel.tree import tree_order
 from locplugins.problems.seeding.scoring import is_large, values_at
 
 LEVELS, FRONT_LEVELS, LATTICE_LEVELS = 4, 7, 5  # qualities at which every position is scored
@@ -93,7 +92,7 @@ def _best_districts(
     positions: Array, area: Area, rng: np.random.Generator, score: Callable[[Array], Array]
 ) -> Array:
     """Judges runs of neighbours by one of them, and keeps the best quarter, until few are left."""
-    positions = positions[tree_order(positions * area.stretch)]
+    positions = positions[cKDTree(positions * area.stretch, 2, balanced_tree=False).indices]
     while len(positions) > MOST_SIFTED:
         size = 1 << (len(positions) // MOST_SIFTED).bit_length()
         firsts = np.arange(0, len(positions), size)
