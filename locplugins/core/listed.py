@@ -15,6 +15,7 @@ class Listed(Objective):
 
     ranked: int
     terms: int
+    precision: float = 1e-14  # relative: values that differ by less are the same but for noise
 
     def __init__(self, lowest: Array, highest: Array) -> None:
         self.lowest, self.highest = lowest, highest

@@ -90,9 +90,11 @@ class Enumeration(Algorithm[EnumerationState]):
             cells = np.zeros(len(samples), bool)
         elif objective.n_objectives == 1:
             is_full = len(leading) == objective.ranked
-            cells = samples.promising(leading.fitness[-1, 0] if is_full else np.inf)
+            cells = samples.promising(
+                leading.fitness[-1, 0] if is_full else np.inf, objective.precision
+            )
         else:
-            cells = self._beyond(samples.floors(), leading.fitness)
+            cells = self._beyond(samples.floors(), leading.fitness, objective.precision)
         going_on = samples.on_curves_of(cells)
         return EnumerationState(
             level=state.level + 1,
@@ -114,11 +116,11 @@ class Enumeration(Algorithm[EnumerationState]):
         rows = len(cast(Listed, evaluator.objective).lowest)
         return evaluator.spent / (evaluator.spent + rows) / 2
 
-    def _beyond(self, floors: Array, front: Array) -> Mask:
+    def _beyond(self, floors: Array, front: Array, precision: float) -> Mask:
         """The cells that may reach noticeably beyond the front, or at all beyond either end."""
         low, span = extent(front)
         lead = lead_over_front(floors, front, low + 2 * span, span)
-        at_an_end = (floors < improvement_on(low)).any(axis=1)
+        at_an_end = (floors < improvement_on(low, precision)).any(axis=1)
         return (lead > 1 / (DENSER * self.pop_size)) | at_an_end
 
 

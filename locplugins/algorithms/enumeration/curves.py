@@ -15,7 +15,6 @@ from locplugins.core.arrays import Array, Index, Mask
 LEVELS = 7, 129  # the fewest and the most qualities at which a curve is first sampled
 FIRST_TERMS = 1e8  # of the model's formula, for those samples: about half a second
 BESIDE_AN_END = 1e-3  # of the cell: a sample there shows the slope at the end of the range
-ROUNDING = 1e-14  # of a value: a cell that promises less is left alone
 NARROWEST = 1e-9  # of the quality. A site this near a jump is still safely on its side.
 MOST_CELLS = 64  # of one curve in a round, so that noise in its values cannot multiply them
 
@@ -67,11 +66,11 @@ class Samples:
         is_wide = is_cell & (widths > NARROWEST * self.qualities[:, None])
         return np.where(is_wide & ~np.isnan(floors), floors, np.inf)
 
-    def promising(self, bars: Array | float) -> Mask:
-        """The cells that may beat their curve's best, and reach the bar of their sample."""
+    def promising(self, bars: Array | float, precision: float) -> Mask:
+        """The cells that may beat their curve's best by `precision`, and reach their bar."""
         best, floors = self.best(), self.floors()[:, 0]
         to_beat = best.fitness[np.searchsorted(best.curves, self.curves), 0]
-        wanted = (floors < improvement_on(to_beat)) & (floors <= bars)
+        wanted = (floors < improvement_on(to_beat, precision)) & (floors <= bars)
         cells = np.flatnonzero(wanted)
         cells = cells[np.lexsort([floors[cells], self.curves[cells]])]
         rank = np.arange(len(cells)) - np.searchsorted(self.curves[cells], self.curves[cells])
@@ -107,6 +106,6 @@ def first_qualities(lowest: Array, highest: Array, terms: float) -> tuple[Index,
     return curves, grid[curves, level]
 
 
-def improvement_on(values: Array) -> Array:
-    """What a value must be below to be better than these by more than rounding."""
-    return values * (1 - ROUNDING * np.sign(values))
+def improvement_on(values: Array, precision: float) -> Array:
+    """What a value must be below to be better than these by more than that share."""
+    return values * (1 - precision * np.sign(values))

@@ -17,6 +17,8 @@ from locplugins.problems.plots.sums import Contest
 
 FIRST_ROWS = 16  # that are tried against every leader; each later batch is twice as long
 LEADERS_IN_ALL = 3000  # roughly, in a search: the follower's first samples are paid for so often
+PRECISION = TIE / 100  # of the follower's value, in the search for its quality
+SPREAD = 1e-5  # of the quality: so close, three values lie on a parabola and still differ
 # Under these, w(U)/U never rises with U, so a chain gains nothing from the other's new store.
 _COMPETITIVE = (
     *(expenditure.fixed, expenditure.linear, expenditure.affine),
@@ -65,7 +67,30 @@ class Follower:
             found.append((leaders[curves], batch[at][curves], ends.qualities, ends.fitness[:, 0]))
         answers = Answers(*map(np.concatenate, zip(*found, strict=True)))
         tied = np.isfinite(answers.values) & (answers.values <= within_tie(best)[answers.leaders])
-        return Answers._make(column[tied] for column in answers)
+        return self._sharpened(Answers._make(column[tied] for column in answers), pulls)
+
+    def _sharpened(self, answers: Answers, pulls: Array) -> Answers:
+        """With each quality at the top of its parabola.
+
+        On a hilltop, values tell a quality only to the root of their precision. That is enough for
+        the follower, but the leader's profit is not flat there.
+        """
+        near = answers.qualities * (1 + SPREAD * np.array([[-1], [1]]))
+        low, high = self.plots.lowest[answers.rows], self.plots.highest[answers.rows]
+        free = np.flatnonzero((near[0] > low) & (near[1] < high))
+        rows, contest = answers.rows[free], Contest(pulls, answers.leaders[free])
+        below, above = (self.objective.at(rows, end[free], contest)[:, 0] for end in near)
+        middle = answers.values[free]
+        with np.errstate(all="ignore"):
+            step = np.nan_to_num(
+                (below - above) / (2 * (below + above - 2 * middle)), posinf=0, neginf=0
+            )
+        tops = np.clip(answers.qualities[free] * (1 + SPREAD * step), low[free], high[free])
+        rounding = self.objective.precision * np.abs(middle)
+        no_worse = self.objective.at(rows, tops, contest)[:, 0] <= middle + rounding
+        qualities = answers.qualities.copy()
+        qualities[free[no_worse]] = tops[no_worse]
+        return answers._replace(qualities=qualities)
 
     def _searched(
         self, leaders: Index, rows: Index, pulls: Array | None, best: Array | None
@@ -91,7 +116,7 @@ class Follower:
         while len(samples):
             np.minimum.at(record, leaders[samples.curves], samples.fitness[:, 0])
             bars = np.inf if best is None else within_tie(record)[leaders[samples.curves]]
-            cells = samples.promising(bars)
+            cells = samples.promising(bars, PRECISION)
             going_on = samples.on_curves_of(cells)
             kept += samples[~going_on].best()
             samples = samples[going_on] + evaluated(*samples.middles(cells))

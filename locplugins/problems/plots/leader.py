@@ -31,6 +31,7 @@ class LeaderOnPlots(Listed):
     """
 
     ranked = RANKED
+    precision = 1e-9  # the follower's quality is known to about that, and moves the leader's value
     _enclosure: LeaderEnclosure | None = None
 
     def __init__(self, ours: Plots, follower: Follower) -> None:

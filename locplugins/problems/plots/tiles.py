@@ -8,6 +8,7 @@ from locplugins.core.arrays import Array, Index
 
 TILE = 1 << 16  # pairs: they fit the cache, and repay a call
 NARROWEST, WIDEST = 64, 4096  # demand points
+TALLEST = 256  # rows: a small market has few to fill them
 WIDTHS_AN_OCTAVE = 4
 
 
@@ -21,7 +22,7 @@ def strips(size: int) -> Iterator[tuple[slice, int]]:
 
 def runs(count: int, width: int, pairs: int = TILE) -> Iterator[tuple[slice, Index]]:
     """Runs of rows, each also as indices that fill a tile by repeating its last."""
-    height = max(pairs // width, 1)
+    height = int(np.clip(pairs // width, 1, TALLEST))
     for first in range(0, count, height):
         yield (
             slice(first, min(first + height, count)),
