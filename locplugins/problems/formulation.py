@@ -1,6 +1,7 @@
 """A location problem as optimisation frameworks see it: a box, integers and constraints."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from locplugins.core.arrays import Array, Mask
 from locplugins.core.errors import InputError
 from locplugins.core.objective import Objective
 from locplugins.core.options import reject_unknown
+from locplugins.problems.plane_plans.objective import PlanInPlane
 from locplugins.problems.problem import Problem, as_sites
 
 NUDGE = 1e-7  # of each variable's range, for the differences of a repair
@@ -30,9 +32,13 @@ class Formulation:
     def __post_init__(self) -> None:
         reject_unknown([self.constraints], ["inequality", "repair"], "choice of constraints")
 
-    @property
+    @cached_property
     def objective(self) -> Objective:
-        return self.problem.objective
+        """A plan in the plane that is always repaired needs no inequalities."""
+        objective = self.problem.objective
+        if self.constraints == "repair" and isinstance(objective, PlanInPlane):
+            return objective.without_inequalities()
+        return objective
 
     @property
     def integer(self) -> Mask:
@@ -69,15 +75,12 @@ class Formulation:
         return values, self._through_repair(self._rows(points), scored, jacobian, nudges)
 
     def outward(self, points: Array, values: Array) -> Array:
-        """Rows of our objective as rows of this fitness."""
-        return values[:, : self.width]
+        """Rows of our objective as rows of this fitness, if it `is_native`."""
+        return values
 
     def inward(self, points: Array, fitness: Array) -> tuple[Array, Array]:
         """Those evaluated points that our algorithms can use, with the rows of our objective."""
-        if self.constraints == "inequality" or not len(points):
-            return points, fitness.reshape(len(points), self.objective.width)
-        scored = self._scored(points)
-        return scored, self.objective.values(scored)
+        return self._scored(points) if len(points) else points, fitness
 
     def _rows(self, points: Array) -> Array:
         """With the integers rounded, since pymoo's stock operators give any number."""

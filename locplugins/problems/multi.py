@@ -16,6 +16,9 @@ from locplugins.core.text import label
 from locplugins.problems.entrant import Entrant
 from locplugins.problems.market import Market
 from locplugins.problems.places import Places
+from locplugins.problems.plane_plans.limits import Limits
+from locplugins.problems.plane_plans.objective import PlanInPlane
+from locplugins.problems.plane_plans.profits import Profits
 from locplugins.problems.plans import conflicts
 from locplugins.problems.plans.account import Account, spending_of
 from locplugins.problems.plans.layout import Closable, Layout
@@ -63,14 +66,19 @@ class MultiFacility(Problem):
             least = plots.opening_cost + outlays.min(axis=1)
             self._rules = conflicts.rules_of(plots, self.entrant, least, len(self.closable.rows))
             self._first_plan = conflicts.first_plan(self._rules, plots)
+        else:
+            qualities = self.entrant.quality_range(market)
+            self._limits = Limits(self.sides[0].area, qualities, self.entrant, self.takings)
 
     @cached_property
     def objective(self) -> Objective:
         """On candidates, a point is the free qualities, and then 0 or 1 for each row of the list
-        (to open it) and for each store that may close (to keep it).
+        (to open it) and for each store that may close (to keep it). `PlanInPlane` describes a
+        point in the plane.
         """
         if self.plots is None:
-            raise InputError("Several stores need candidates.")
+            profits = Profits(self.kernels[0], self.closable, self.entrant.opening_cost)
+            return PlanInPlane(profits, self._limits, self.entrant.counts)
         options = Options.of(self.plots, self.closable, self.takings)
         return PlanObjective(options, self._rules, self._first_plan)
 

@@ -29,8 +29,6 @@ def quality_costs(kernel: Kernel, qualities: Array) -> Array:
 
 def with_opening_cost(kernel: Kernel, cost: float) -> Kernel:
     """A kernel whose cost of quality includes this, so that its values and bounds all do."""
-    if not cost:
-        return kernel
     form = kernel.form._replace(quality_cost=_WithOpening(kernel.form.quality_cost))
     return replace(kernel, form=form, cost_parameters=kernel.cost_parameters | {OPENING: cost})
 

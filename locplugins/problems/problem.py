@@ -241,7 +241,7 @@ class Problem(ABC):
             box, land = region_in_plane(market, entrant) if self.plot_lists else ground
             announce("finding the free ground", len(kernel))
             area = Area(box, land, market.positions, self.min_distance, market.distance_weights)
-            priced = with_opening_cost(kernel, entrant.opening_cost)
+            priced = with_opening_cost(kernel, cost) if (cost := entrant.opening_cost) else kernel
             sides.append(SiteObjective(priced, area, entrant.quality_range(market), self.goals))
         return sides
 

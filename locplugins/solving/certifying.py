@@ -93,6 +93,16 @@ def certificate(
     )
 
 
+def certificate_of_all(
+    proofs: list[Rounds], reported: float, gap: float, subject: str
+) -> Certificate:
+    """Bounds on the best of several optima, each of which takes in the reported answer."""
+    bounds = [cast(IBB, proof.algorithm).interval(proof.state) for proof in proofs]
+    lower, upper = np.max(bounds, axis=0) if bounds else (reported, reported)
+    stopped = next((proof.stopped for proof in proofs if proof.stopped != PROVEN), PROVEN)
+    return certificate(lower, upper, reported, stopped, gap, subject)
+
+
 def _with_certificate(
     problem: Problem, search: Rounds, fields: dict[str, Any], prove: Prove, halt: Halt
 ) -> dict[str, Any]:

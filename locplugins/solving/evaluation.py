@@ -32,7 +32,7 @@ from locplugins.readers.tables import read_table
 from locplugins.results.record import Candidate, Input, Plan
 from locplugins.solving.plans import layout_of, plan_fields
 from locplugins.solving.plot_evaluation import Scores, scores_on_plots
-from locplugins.solving.plot_evaluation import _obstacles as obstacles_on_plots
+from locplugins.solving.plot_evaluation import obstacles_on_plots as obstacles_on_plots
 from locplugins.solving.remarks import described, inputs, obstacles
 from locplugins.solving.result import Result
 from locplugins.solving.sites import impact, sites

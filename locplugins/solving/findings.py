@@ -17,9 +17,8 @@ from locplugins.problems.problem import Problem
 from locplugins.results.record import Naive
 from locplugins.solving.plot_findings import answer_on_plots
 from locplugins.solving.remarks import deciding_defaults, inputs
-from locplugins.solving.sites import front_and_knee, impact, sites
+from locplugins.solving.sites import distinct, front_and_knee, impact, sites
 
-MOST_ALTERNATIVES = 20
 SAME_PLACE = 2e-3  # of the region's diagonal
 
 
@@ -113,13 +112,6 @@ def _idle_profit(problem: Problem, answers: Array) -> float:
 
 
 def _distinct(problem: Problem, points: Array) -> list[int]:
-    """The best optima, leaving out those in practically the same place as a better one."""
     lower, upper = problem.bounds
     near = SAME_PLACE * problem.market.distances(lower, upper)
-    kept: list[int] = []
-    for row, point in enumerate(points):
-        if (problem.market.distances(points[kept], point) > near).all():
-            kept.append(row)
-        if len(kept) > MOST_ALTERNATIVES:
-            break
-    return kept
+    return distinct(problem.market, points, near)

@@ -47,10 +47,10 @@ def scores_on_plots(problem: Problem, table: Columns) -> Scores:
         impact_on_plots(problem, pull, None if answering is None else answering[at])
         for at, pull in enumerate(pulls_of(side, points))
     ]
-    return Scores(table, sites, followers, impacts, list(_obstacles(problem, plots, rows)))
+    return Scores(table, sites, followers, impacts, list(obstacles_on_plots(problem, plots, rows)))
 
 
-def _obstacles(problem: Problem, sites: Plots, rows: Index) -> Iterator[str | None]:
+def obstacles_on_plots(problem: Problem, sites: Plots, rows: Index) -> Iterator[str | None]:
     listed = problem.plot_lists[0]
     limits = list(barriers(problem.market, problem.entrant, sites.places))
     for at, (row, quality) in enumerate(zip(rows, sites.lowest, strict=True)):

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from locplugins.algorithms.base import Solutions
-from locplugins.core.arrays import Array
+from locplugins.core.arrays import Array, length
 from locplugins.core.evaluator import Evaluator
 from locplugins.core.listed import choices, rows_of
 from locplugins.core.text import counted
@@ -16,7 +16,9 @@ from locplugins.problems.plots.sums import Contest
 from locplugins.problems.problem import Problem
 from locplugins.results.record import Naive, Site
 from locplugins.solving.remarks import deciding_quality
-from locplugins.solving.sites import as_records, front_and_knee, impact_of
+from locplugins.solving.sites import as_records, distinct, front_and_knee, impact_of
+
+SAME_CROSSING = 0.01  # of the diagonal of all the junctions
 
 
 def answer_on_plots(problem: Problem, evaluator: Evaluator, found: Solutions) -> dict[str, Any]:
@@ -106,10 +108,14 @@ def _idle(problem: Problem, objective: LeaderOnPlots) -> float:
 
 
 def _best_of_each_plot(objective: PlotObjective | LeaderOnPlots, found: Solutions) -> Array:
-    """Best first, each in its best format."""
+    """Best first, each in its best format. Of junctions close together, only the best."""
     points = found.points[np.argsort(found.fitness[:, 0], kind="stable")]
     firsts = np.unique(objective.plots.plot[rows_of(points)], return_index=True)[1]
-    return points[np.sort(firsts)[: objective.ranked]]
+    points, plots = points[np.sort(firsts)[: objective.ranked]], objective.plots
+    if not plots.are_junctions or plots.positions is None:
+        return points
+    near = SAME_CROSSING * length(np.ptp(plots.positions, axis=0))
+    return points[distinct(plots.market, plots.positions[rows_of(points)], near)]
 
 
 def _unranked(objective: PlotObjective, points: Array) -> Iterator[str]:

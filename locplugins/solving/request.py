@@ -22,6 +22,7 @@ from locplugins.results.checkpoint import Checkpoint
 from locplugins.solving.halting import Stopper
 from locplugins.solving.methods import Method, OnPlots
 from locplugins.solving.plan_method import PlanOnPlots
+from locplugins.solving.plane_plans import PlansInPlane
 from locplugins.solving.progress import Progress
 from locplugins.solving.result import Result
 
@@ -145,8 +146,8 @@ class Request:
 
 
 def _method(problem: Problem) -> type[Method]:
-    if problem.several and problem.plots is not None:
-        return PlanOnPlots
+    if problem.several:
+        return PlansInPlane if problem.plots is None else PlanOnPlots
     return Method if problem.plots is None else OnPlots
 
 

@@ -11,6 +11,7 @@ from locplugins.problems.market import Market
 from locplugins.problems.problem import Problem
 from locplugins.results.record import Facility, Gain, Site
 
+MOST_ALTERNATIVES = 20
 Customers = tuple[Array, Array]  # the demand of each existing facility, and of each new one
 
 
@@ -37,6 +38,17 @@ def as_records(
         lonlat = lonlat if projection is None else projection.to_lonlat(positions).tolist()
     rows = zip(xy, figures.tolist(), lonlat, names or [None] * len(figures), strict=True)
     return tuple(Site(*[*at, *values, *degrees, name]) for at, values, degrees, name in rows)
+
+
+def distinct(market: Market, points: Array, near: float) -> list[int]:
+    """The best few rows, leaving out those that are so near to a better one."""
+    kept: list[int] = []
+    for row, point in enumerate(points):
+        if (market.distances(points[kept], point) > near).all():
+            kept.append(row)
+        if len(kept) > MOST_ALTERNATIVES:
+            break
+    return kept
 
 
 def front_and_knee(fitness: Array) -> tuple[Index, int]:

@@ -18,6 +18,7 @@ from locplugins.algorithms.uego.archive import Archive
 from locplugins.algorithms.uego.batches import FullBatches
 from locplugins.algorithms.uego.creation import create
 from locplugins.algorithms.uego.exploration import Exploration, Memory
+from locplugins.algorithms.uego.relocation import best_few, relocated
 from locplugins.algorithms.uego.sampling import (
     SEED_SHARE,
     even_sample,
@@ -28,6 +29,7 @@ from locplugins.algorithms.uego.sampling import (
 from locplugins.core import registry
 from locplugins.core.arrays import Array
 from locplugins.core.bilevel import Bilevel
+from locplugins.core.composite import Composite
 from locplugins.core.evaluator import Evaluator
 from locplugins.core.objective import Objective
 from locplugins.core.options import positive_number, switch
@@ -75,6 +77,9 @@ class UEGO(Algorithm[UEGOState]):
     A black box is a problem that suggests no starting points. With the default `local_search`,
     `seeding`, `restarts` and `paced`, UEGO explores it until `max_evals` is spent: descents from
     the hills of growing samples, recombined optima and CMA-ES runs take turns.
+
+    For a plan of several stores, each level makes `max_species` / 10 trials of whole plans. In the
+    best, each store in turn moves to its globally best site, and all are polished together.
 
     max_species: the length of the species list. An exploration runs at most so many CMA-ES
         searches at once, and keeps five times as many points to start them from.
@@ -139,11 +144,16 @@ class UEGO(Algorithm[UEGOState]):
 
     def start(self, evaluator: Evaluator, rng: np.random.Generator, known: Solutions) -> UEGOState:
         nothing = Species.new(*Solutions.none(evaluator.objective), 0.0)
+        if isinstance(evaluator.objective, Composite):
+            given = Species.new(*known, 0.0)
+            return self._relocate(UEGOState(species=given, optima=nothing), evaluator, rng)
         begin = self._explore if self._explores(evaluator.objective) else self._first_level
         return begin(UEGOState(species=nothing, optima=nothing), evaluator, rng, known)
 
     def step(self, state: UEGOState, evaluator: Evaluator, rng: np.random.Generator) -> UEGOState:
         objective, level = evaluator.objective, state.level % self.levels
+        if isinstance(objective, Composite):
+            return self._relocate(state, evaluator, rng)
         if self._explores(objective):
             return self._explore(state, evaluator, rng, Solutions.none(objective))
         if level == 0:
@@ -212,6 +222,9 @@ class UEGO(Algorithm[UEGOState]):
         return replace(states[0], species=species, optima=optima, memory=Memory.join(memories))
 
     def solutions(self, state: UEGOState, objective: Objective) -> Solutions:
+        if isinstance(objective, Composite):
+            plans = best_few(objective, state.optima + state.species)
+            return Solutions(plans.centres, plans.fitness)
         space, species = Space.of(objective, self.scaled), state.species.best_first(objective)
         # Where a search can tell an optimum, a species still on its way is not reported as one.
         found = state.optima + (species[:1] if len(state.optima) or state.memory else species)
@@ -226,6 +239,20 @@ class UEGO(Algorithm[UEGOState]):
         spent = super().progress(state, evaluator)
         return (
             spent if self._restarts(evaluator.objective) else max(spent, state.level / self.levels)
+        )
+
+    def _relocate(
+        self, state: UEGOState, evaluator: Evaluator, rng: np.random.Generator
+    ) -> UEGOState:
+        solver = UEGO(local_search=self.local_search)
+        known = state.optima + state.species
+        found = relocated(evaluator, rng, known, self.max_species, solver)
+        over = state.level + 1 >= self.levels and not self._restarts(evaluator.objective)
+        return UEGOState(
+            level=state.level + 1,
+            stopped="levels" if over else "",
+            species=found,
+            optima=found[found.settled],
         )
 
     def _explore(

@@ -73,7 +73,7 @@ def nearest_plots(plots: Plots, sites: Array) -> Array:
 
 
 def _row(plots: Plots, places: Places, at: int, quality: float) -> int:
-    """Of the formats there, the cheapest that allows the quality, or else the nearest to it."""
+    """Of the formats there, one that allows the quality or is nearest to it: required, or cheap."""
     rows = _formats(plots, places, at)
     if np.isnan(quality):
         choice = rows if len(rows) else np.arange(len(plots))
@@ -86,7 +86,7 @@ def _row(plots: Plots, places: Places, at: int, quality: float) -> int:
     if not len(rows):
         return -1
     misfit = np.abs(np.clip(quality, plots.lowest[rows], plots.highest[rows]) - quality)
-    return int(rows[np.lexsort([plots.opening_cost[rows], misfit])[0]])
+    return int(rows[np.lexsort([plots.opening_cost[rows], ~plots.required[rows], misfit])[0]])
 
 
 def _formats(plots: Plots, places: Places, at: int) -> Index:

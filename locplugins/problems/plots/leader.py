@@ -11,7 +11,7 @@ from locplugins.core.arrays import Array, Index
 from locplugins.core.errors import InputError
 from locplugins.core.listed import Listed, choices, rows_of
 from locplugins.problems.plots.answers import Follower
-from locplugins.problems.plots.objective import RANKED, TASK_TERMS, PlotObjective
+from locplugins.problems.plots.objective import TASK_TERMS, PlotObjective
 from locplugins.problems.plots.plots import Plots
 from locplugins.problems.plots.sums import Contest
 
@@ -30,7 +30,7 @@ class LeaderOnPlots(Listed):
     A plot holds one store, so the follower cannot take the leader's. A junction is no plot.
     """
 
-    ranked = RANKED
+    ranked = 21  # the best and its runners-up: each takes many solves of the follower
     precision = 1e-9  # the follower's quality is known to about that, and moves the leader's value
     _enclosure: LeaderEnclosure | None = None
 

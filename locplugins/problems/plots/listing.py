@@ -112,7 +112,7 @@ def for_one_store(whole: Listing) -> Listing:
             'opens. For several, give a count and model = "multi".'
         )
     note = f"{whole.called(rows)} is required, so no other plot is tried."
-    return whole.take(whole.plot == whole.plot[rows[0]]).noting(note)
+    return whole.take(rows).noting(note)
 
 
 def barriers(market: Market, entrant: Entrant, places: Places) -> Iterator[tuple[str, Mask]]:
@@ -187,6 +187,10 @@ def _on_open_ground(market: Market, entrant: Entrant, whole: Listing) -> Listing
     found = " and ".join(findings)
     if not kept.any():
         raise InputError(f"No candidate is left: {source} has {found}.")
-    if len(lost := np.flatnonzero(whole.required & ~np.isin(whole.plot, whole.plot[kept]))):
+    if len(
+        lost := np.flatnonzero(
+            whole.required & ~np.isin(whole.plot, whole.plot[kept & whole.required])
+        )
+    ):
         raise InputError(f"{whole.called(lost)} must open, but cannot: {source} has {found}.")
     return whole.take(kept).noting(f"Left out of {source}: {found}.")

@@ -15,7 +15,7 @@ from locplugins.problems.plots.sums import Contest, PlotSums
 if TYPE_CHECKING:
     from locplugins.problems.plots.enclosure import PlotEnclosure
 
-RANKED = 21  # the best and its runners-up, where there are too many to rank them all
+RANKED_JUNCTIONS = 400  # they crowd round the best crossings, and few of them are far apart
 TASK_TERMS = 4e7  # a quarter of this is handed out at once: roughly a twentieth of a second
 
 
@@ -34,7 +34,7 @@ class PlotObjective(Listed):
         self.plots, self.goals, self.contender = plots, goals, contender
         self.sums = PlotSums(plots)
         self.n_objectives, self.terms = len(goals), len(plots.kernel)
-        self.ranked = RANKED if plots.are_junctions else len(plots)
+        self.ranked = RANKED_JUNCTIONS if plots.are_junctions else len(plots)
         # On roads the distances cost most, and one search serves every plot: so there is one task.
         on_roads = plots.market.travel is not None and plots.market.travel.role == "roads"
         self.task_rows = np.iinfo(np.int32).max if on_roads else int(TASK_TERMS // self.terms) + 4

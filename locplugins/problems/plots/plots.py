@@ -81,7 +81,7 @@ class Plots(Listing):
         return quality_costs(self.kernel, qualities)
 
     def row_of(self, site: Any) -> int:
-        """The row on which a result's site stands: the cheapest format that fits."""
+        """The row on which a result's site stands: a format that fits, required or cheap."""
         rows = np.array(self.rows_by_name[site.name])
         misfit = np.abs(np.clip(site.quality, self.lowest[rows], self.highest[rows]) - site.quality)
         away = np.zeros(len(rows))
@@ -89,7 +89,9 @@ class Plots(Listing):
             given = np.array([[site.x, site.y]])
             position = given if self.market.crs is None else self.market.to_plane(given)
             away = self.market.distances(self.positions[rows], position)
-        return int(rows[np.lexsort([self.opening_cost[rows], away, misfit])[0]])
+        return int(
+            rows[np.lexsort([self.opening_cost[rows], ~self.required[rows], away, misfit])[0]]
+        )
 
     def _apart(self, rows: Any, points: slice) -> Array:
         is_all = isinstance(rows, slice) and rows == ALL

@@ -18,6 +18,7 @@ from locplugins.problems.intervals.majorant import ALLOWANCE, Enclosing
 from locplugins.problems.intervals.rules import Enclosed, constant
 from locplugins.problems.intervals.trace import enclosing
 from locplugins.problems.kernel.compiling import added_together, compiled
+from locplugins.problems.kernel.sums import Kernel
 from locplugins.problems.plots.plots import Plots
 from locplugins.problems.plots.sums import Streamed
 from locplugins.problems.plots.tiles import padded, runs, strip_of, strips
@@ -86,11 +87,7 @@ class Ranges:
         return Interval(np.maximum(pull.low, 0), pull.high, 1).where(within, ZERO)
 
     def _of_quality(self, low: Array, high: Array) -> list[Enclosed]:
-        """The strength, and then what each goal pays for the quality."""
-        parameters = self.kernel.cost_parameters
-        data = [constant(np.float64(value), int(value >= 0)) for value in parameters.values()]
-        function = _by_quality(self.kernel.form, self.goals, tuple(parameters))
-        strength, *costs = function([Enclosed(Interval(low, high, 1), {"quality": ONE}), *data])
+        strength, *costs = of_quality(self.kernel, self.goals, Interval(low, high, 1))
         least, most, _ = np.broadcast_arrays(strength.value.low, strength.value.high, low)
         return [strength._replace(value=Interval(np.maximum(least, 0), most, 1)), *costs]
 
@@ -112,6 +109,14 @@ class Ranges:
                     found = work(self._layout, table, counted, income, ends, tiles)
                     sums[:, run] += np.asarray(found)[:, : run.stop - run.start]
         return sums.reshape(len(self.goals), FIELDS, len(rows))
+
+
+def of_quality(kernel: Kernel, goals: tuple[str, ...], qualities: Interval) -> list[Enclosed]:
+    """The strength, and then what each goal pays for the quality. Call it in `own_settings`."""
+    parameters = kernel.cost_parameters
+    data = [constant(np.float64(value), int(value >= 0)) for value in parameters.values()]
+    function = _by_quality(kernel.form, goals, tuple(parameters))
+    return function([Enclosed(qualities, {"quality": ONE}), *data])
 
 
 def _slope(enclosed: Enclosed) -> Interval:

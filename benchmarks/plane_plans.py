@@ -1,0 +1,81 @@
+"""Several stores in the plane: UEGO beside one-at-a-time opening and two stock optimisers."""
+
+import time
+
+import numpy as np
+
+import locplugins as lp
+from benchmarks.table import Table, timed
+from locplugins.algorithms.base import Run
+from locplugins.algorithms.uego import UEGO
+from locplugins.core.composite import Parts
+
+STORES, POINTS, SEEDS, PEER_SEEDS = 5, 200, 10, 3
+MARKETS = {"fixed": 1, "exponential": 2}  # the expenditure, and the market's seed
+POPULATION, GENERATIONS = 50, 20  # a peer looks at the clock after so many
+
+
+def network(kind):
+    single = lp.generate(POINTS, 10, expenditure=kind, seed=MARKETS[kind])
+    return lp.MultiFacility(single.market, single.entrant, count=STORES)
+
+
+def one_at_a_time(problem):
+    """Each store at its globally best site and quality, given the earlier ones."""
+    objective, plan = problem.objective, Parts(np.empty((0, 3)), np.empty(0, bool))
+    for store in range(STORES):
+        found = Run(UEGO(), np.random.default_rng(0)).finish(objective.beside(plan))
+        plan = plan.with_member(store, found.points[0])
+    return problem.profit(plan.members)
+
+
+def sade(problem, seconds, seed):
+    import pygmo as pg
+
+    deadline = time.perf_counter() + seconds
+    algorithm = pg.algorithm(pg.sade(gen=GENERATIONS, ftol=0, xtol=0, memory=True, seed=seed))
+    population = pg.population(problem.to_pygmo("repair"), POPULATION, seed=seed)
+    while time.perf_counter() < deadline:
+        population = algorithm.evolve(population)
+    return -population.champion_f[0]
+
+
+def cmaes(problem, seconds, seed):
+    """In the unit box, with whole generations as batches, and restarts that double in size."""
+    import cma
+
+    deadline, rng = time.perf_counter() + seconds, np.random.default_rng(seed)
+    fitness, best, size = problem.to_pygmo("repair"), np.inf, POPULATION
+    lower, upper = fitness.get_bounds()
+    while time.perf_counter() < deadline:
+        options = {"bounds": [0, 1], "popsize": size, "seed": seed + size, "verbose": -9}
+        search = cma.CMAEvolutionStrategy(rng.random(len(lower)), 0.3, options)
+        while not search.stop() and time.perf_counter() < deadline:
+            points = search.ask()
+            values = fitness.batch_fitness((lower + np.array(points) * (upper - lower)).ravel())
+            search.tell(points, values.tolist())
+            best = min(best, values.min())
+        size *= 2
+    return -best
+
+
+def plans_in_plane(kinds=tuple(MARKETS)):
+    table = Table(["demand", "method", "runs", "seconds", "best loses", "worst loses"])
+    for kind in kinds:
+        problem = network(kind)
+        results, seconds = zip(
+            *(timed(lp.solve, problem, seed=s) for s in range(SEEDS)), strict=True
+        )
+        allowed = float(np.median(seconds))
+        greedy, greedy_seconds = timed(one_at_a_time, problem)
+        rows = {
+            "UEGO": ([result.plan.profit for result in results], allowed),
+            "one at a time": ([greedy], greedy_seconds),
+            "pg.sade": ([sade(problem, allowed, s + 1) for s in range(PEER_SEEDS)], allowed),
+            "CMA-ES": ([cmaes(problem, allowed, s + 1) for s in range(PEER_SEEDS)], allowed),
+        }
+        best = max(max(profits) for profits, _ in rows.values())
+        for name, (profits, spent) in rows.items():
+            losses = (f"{1 - pick(profits) / best:.1e}" for pick in (max, min))
+            table.add(kind, name, len(profits), spent, *losses)
+    return table

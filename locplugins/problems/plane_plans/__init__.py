@@ -1,0 +1,1 @@
+"""Several new stores anywhere in the plane."""
