@@ -5,7 +5,6 @@
 
 import json
 import os
-import sys
 from pathlib import Path
 
 import numpy as np
@@ -58,7 +57,7 @@ def maximum_capture():
         ]
     )
     if "HM14" not in os.environ:
-        sys.exit(__doc__)
+        return table
     runs = capture_runs(Path(os.environ["HM14"]))
     for plots, some in [*runs.groupby("candidates"), ("all", runs)]:
         least = some.best_known * (1 - AT_BEST)

@@ -121,6 +121,9 @@ def test_links_lead_somewhere(page):
     "module",
     [
         *(f"problems.{name}" for name in ("market", "single", "franchise", "leader_follower")),
+        "problems.multi",
+        "results.record",
+        *(f"algorithms.selection.{name}" for name in ("interchange", "branching")),
         *(f"islands.{name}" for name in ("archipelagos", "finishing", "pygmo_islands")),
         "studies.comparison",
         "algorithms.ibb.algorithm",

@@ -200,6 +200,12 @@ def test_the_best_junction_of_the_river_town(monkeypatch):
     np.testing.assert_allclose(np.maximum(found, 1) ** -2, ours[:, 2:5], rtol=1e-12)
 
 
+def test_a_site_that_is_asked_about_may_be_far_from_the_roads():
+    with pytest.warns(lp.InputWarning, match=r"outside the area.*\(1.6 km\)"):
+        result = lp.evaluate(lp.load(ROOT / "problems" / "river"), [7.83, 48.03, 1000])
+    assert "outside the area" in result.inputs[-1].notes[0]
+
+
 def test_the_cache_follows_the_content_and_survives_damage(town, monkeypatch):
     expected = times(town, [1, 3], [4, 6])
     with monkeypatch.context() as patch:

@@ -11,7 +11,9 @@ from locplugins.core.arrays import Array, Index, Mask
 
 # Costs of 0.1 and 0.2 fit a budget of 0.3, and a separation is kept, up to this relative rounding.
 LENIENCE = 2.0**-40
-MOST_NODES = 20_000  # of the integer program; a limit in seconds would not repeat
+# Limits of the integer program. Its nodes repeat from run to run; the seconds are a backstop.
+THOROUGH, BRIEF = {"node_limit": 20_000, "time_limit": 60}, {"node_limit": 200, "time_limit": 5}
+MOST_PROGRAMMED = 3000  # options: beyond that, even listing their clashes takes minutes
 
 
 class UndecidedError(Exception):
@@ -117,23 +119,25 @@ class Rules:
             taken[np.where(options, preference, -np.inf).argmax()] = True
         return taken
 
-    def any_choice(self, count: int) -> Mask | None:
+    def any_choice(self, count: int, limits: dict[str, int] = THOROUGH) -> Mask | None:
         """Some `count` options that keep the rules, or None if there are none."""
         taken = self.preferred(-self.least_spending, count)
         if not self._keeps(taken, count) and self.separation:
-            taken = self.cheapest(count)
+            taken = self.cheapest(count, limits)
         return taken if self._keeps(taken, count) else None
 
     def _keeps(self, taken: Mask, count: int) -> bool:
         spent = self.least_spending[taken].sum()
         return self.count(taken) == count and not self.breach(taken, spent)
 
-    def cheapest(self, count: int) -> Mask:
+    def cheapest(self, count: int, limits: dict[str, int] = THOROUGH) -> Mask:
         """The `count` options that spend least, whatever the budget; none if no `count` fit."""
         from scipy import sparse
         from scipy.optimize import Bounds, LinearConstraint, milp
 
         options = np.flatnonzero(self.counted & self.usable)
+        if len(options) > MOST_PROGRAMMED:
+            raise UndecidedError
         places = np.arange(len(options))
         groups = sparse.csr_array((np.ones(len(options)), (self.group[options], places)))
         constraints = [
@@ -148,7 +152,7 @@ class Rules:
             constraints=constraints,
             integrality=np.ones(len(options)),
             bounds=Bounds(0, 1),
-            options={"node_limit": MOST_NODES, "mip_rel_gap": 0},
+            options=limits | {"mip_rel_gap": 0},
         )
         taken = np.zeros(len(self), bool)
         if found.x is not None:

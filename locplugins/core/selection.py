@@ -40,6 +40,11 @@ class Branch(NamedTuple):
     fractions: Array
     levels: Array
 
+    @classmethod
+    def of(cls, rows: Array) -> Branch:
+        """From `np.array(branch)`, the form in which it is stored."""
+        return cls(rows[0] > 0, *rows[1:])
+
 
 class Verdict(NamedTuple):
     """`bound` holds for the narrowed `branch`, and `trimmed` for all that was cut off it."""
@@ -91,8 +96,8 @@ class Selection(Objective):
         """The same options at the locally best levels within the budget."""
 
     @abstractmethod
-    def relaxation(self) -> Relaxation | None:
-        """None if no bound is known."""
+    def relaxation(self, root: Branch | None = None) -> Relaxation | None:
+        """None if no bound is known. It may be fitted to a `root` that holds all its branches."""
 
     @cached_property
     def free(self) -> Mask:

@@ -29,11 +29,10 @@ from locplugins.problems.tables.interpreting import Wanted
 from locplugins.problems.tables.origin import Origin
 from locplugins.readers.sources import Source
 from locplugins.readers.tables import read_table
-from locplugins.results.record import Candidate, Input, Plan
+from locplugins.results.record import Candidate, Plan
 from locplugins.solving.plans import layout_of, plan_fields
-from locplugins.solving.plot_evaluation import Scores, scores_on_plots
-from locplugins.solving.plot_evaluation import obstacles_on_plots as obstacles_on_plots
-from locplugins.solving.remarks import described, inputs, obstacles
+from locplugins.solving.plot_evaluation import Scores, obstacles_on_plots, scores_on_plots
+from locplugins.solving.remarks import inputs_with_sites, obstacles
 from locplugins.solving.result import Result
 from locplugins.solving.sites import impact, sites
 
@@ -110,7 +109,7 @@ def _ranking(problem: Problem, given: Columns) -> dict[str, Any]:
         "follower": theirs[best],
         **impacts[best],
         "candidates": candidates,
-        "inputs": _inputs(problem, table),
+        "inputs": inputs_with_sites(problem, table),
     }
 
 
@@ -128,7 +127,7 @@ def _plan(
     _check_finite([problem.profit_of(layout)])
     fields = plan_fields(problem, [layout])
     plan = dataclasses.replace(fields["plan"], by_count=(), breaches=_breaches(problem, layout))
-    return fields | {"plan": plan, "notes": (), "inputs": _inputs(problem, table)}
+    return fields | {"plan": plan, "notes": (), "inputs": inputs_with_sites(problem, table)}
 
 
 def _by_name(given: Any) -> Any:
@@ -169,12 +168,6 @@ def _check_finite(profits: list[float]) -> None:
         raise InputError(
             "The profit overflows at one of these sites. Is its quality in the right units?"
         )
-
-
-def _inputs(problem: Problem, table: Columns | None) -> tuple[Input, ...]:
-    if table is None or not table.origin.row_word:
-        return inputs(problem)
-    return *inputs(problem), described("sites", table.origin, table.size)
 
 
 def _scores_in_plane(problem: Problem, given: Columns) -> Scores:

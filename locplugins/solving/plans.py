@@ -103,6 +103,8 @@ def _impact(
 
 
 def _deciding_defaults(problem: MultiFacility, layout: Layout) -> Iterator[str]:
+    if problem.follower is not None:
+        yield "The follower is not used: under the model multi, the rivals do not answer."
     if (listed := problem.plots) is None:
         for site in layout.sites:
             yield from deciding_defaults(problem, site)

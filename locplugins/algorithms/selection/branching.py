@@ -11,7 +11,7 @@ import numpy as np
 from locplugins.algorithms.base import Algorithm, Run, Solutions, State
 from locplugins.algorithms.ibb.algorithm import GAP, PROVEN
 from locplugins.algorithms.selection.interchange import Interchange, as_solutions
-from locplugins.algorithms.selection.moves import Moves, changed, is_better, selection_of
+from locplugins.algorithms.selection.moves import Moves, budgets, changed, is_better, selection_of
 from locplugins.core.arrays import Array
 from locplugins.core.errors import InputError
 from locplugins.core.evaluator import Evaluator, Task
@@ -24,6 +24,7 @@ ROUNDS_PER_LEVEL, BRANCHES_PER_ROUND = 8, 8  # between two checkpoints; enough f
 MOST_ENTRIES = 10_000_000  # branches times options: under a gigabyte while they are copied
 GAP_USED = 0.9  # the rest allows for the rounding of the best choice's own worth
 WHOLE = 1e-3  # a fraction this near to 0 or 1 is not worth a branch of its own
+LEANING = 3  # splits go to fractions near 3/4, which takes about half the branches that 1/2 does
 NARROWEST = 1e-12  # of a level: a range that is not split further
 LEAST_PART = 0.1  # of a range of levels, on either side of a split
 
@@ -32,6 +33,7 @@ LEAST_PART = 0.1  # of a range of levels, on either side of a split
 class BranchingState(State):
     branches: Array  # (branches, the fields of `Branch`, options); they hold every better choice
     bounds: Array
+    root: Array | None  # the first branch, once it is narrowed
     settled: float  # a bound on all that was dropped
     choices: Array  # the best first
     worths: Array
@@ -39,6 +41,7 @@ class BranchingState(State):
 
 
 class _Outcome(NamedTuple):
+    branch: Branch
     parts: list[Branch]
     bound: float
     settled: float
@@ -105,6 +108,7 @@ class Branching(Algorithm[BranchingState]):
         state = BranchingState(
             branches=np.array([root], float),
             bounds=np.array([np.inf]),
+            root=None,
             settled=-np.inf,
             choices=choices,
             worths=-known.fitness[:, 0],
@@ -126,9 +130,11 @@ class Branching(Algorithm[BranchingState]):
         for _ in range(rounds):
             waiting.sort(key=lambda entry: entry[0])
             due, waiting = waiting[-BRANCHES_PER_ROUND:], waiting[:-BRANCHES_PER_ROUND]
-            shared = (state.worths[0], self._tolerance(state), state.level == 0)
-            budget = evaluator.remaining / len(due)
-            tasks = [Task(_explored, (*entry, *shared), budget) for entry in due]
+            shared = (state.worths[0], self._tolerance(state), state.root)
+            tasks = [
+                Task(_explored, (*entry, *shared), budget)
+                for entry, budget in zip(due, budgets(evaluator, len(due)), strict=True)
+            ]
             for outcome in evaluator.perform(tasks):
                 waiting += [(outcome.bound, np.array(part, float)) for part in outcome.parts]
                 state = _improved(state, objective, outcome)
@@ -181,7 +187,9 @@ class Branching(Algorithm[BranchingState]):
 
 
 def _improved(state: BranchingState, objective: Selection, outcome: _Outcome) -> BranchingState:
-    state, found = replace(state, settled=max(state.settled, outcome.settled)), outcome.found
+    root = np.array(outcome.branch, float) if state.root is None else state.root
+    state = replace(state, settled=max(state.settled, outcome.settled), root=root)
+    found = outcome.found
     if found is None or not is_better(found.worth, state.worths[0]):
         return state
     count = objective.rules.count
@@ -195,23 +203,39 @@ def _improved(state: BranchingState, objective: Selection, outcome: _Outcome) ->
 
 
 def _explored(
-    evaluator: Evaluator, bound: float, rows: Array, best: float, tolerance: float, is_root: bool
+    evaluator: Evaluator,
+    bound: float,
+    rows: Array,
+    best: float,
+    tolerance: float,
+    root: Array | None,
 ) -> _Outcome:
     """Bound a branch, try the choice that its relaxation suggests, and split it."""
-    moves, branch = Moves(evaluator), Branch(rows[0] > 0, *rows[1:])
-    if evaluator.halt() and not is_root:
-        return _Outcome([branch], bound, -np.inf, None)
-    evaluator.counts.objective += evaluator.limit > 0
-    relaxation, cutoff = cast(Relaxation, moves.objective.relaxation()), best + tolerance
-    verdict = relaxation.judge(branch, cutoff, tolerance, evaluator.halt)
+    objective, branch = cast(Selection, evaluator.objective), Branch.of(rows)
+    if not evaluator.afford(1) and root is not None:
+        return _Outcome(branch, [branch], bound, -np.inf, None)
+    relaxation = cast(Relaxation, objective.relaxation(None if root is None else Branch.of(root)))
+    verdict = relaxation.judge(branch, best + tolerance, tolerance, evaluator.halt)
     branch, bound = verdict.branch, min(bound, verdict.bound)
-    if bound <= cutoff:
-        return _Outcome([], bound, max(bound, verdict.trimmed), None)
-    found = moves.tuned(moves.objective.rounded(branch.fractions, branch.levels))
-    if found is not None and (is_root or is_better(found.worth, best)):
-        found = moves.descended(found)
-    parts = [branch] if evaluator.exhausted else _split(verdict) if np.isfinite(bound) else []
-    return _Outcome(parts, bound, verdict.trimmed if parts else max(bound, verdict.trimmed), found)
+    if not best + tolerance < bound < np.inf:
+        return _Outcome(branch, [], bound, max(bound, verdict.trimmed), None)
+    found = _suggestion(Moves(evaluator), branch, best, np.inf if root is None else bound - best)
+    parts = [branch] if evaluator.halt() else _split(verdict)
+    settled = verdict.trimmed if parts else max(bound, verdict.trimmed)
+    return _Outcome(branch, parts, bound, settled, found)
+
+
+def _suggestion(moves: Moves, branch: Branch, best: float, lead: float) -> Tuned | None:
+    """The relaxation's choice, rounded. It is tuned if it trails the best by less than `lead`."""
+    choice = moves.objective.rounded(branch.fractions, branch.levels)
+    if choice is None:
+        return None
+    is_whole = (np.minimum(branch.fractions, 1 - branch.fractions) <= WHOLE).all()
+    if not is_whole and moves.objective.worth(choice) < best - lead:
+        return None
+    found = moves.tuned(choice)
+    is_promising = found is not None and (np.isinf(lead) or is_better(found.worth, best))
+    return moves.descended(cast(Tuned, found)) if is_promising else found
 
 
 def _split(verdict: Verdict) -> list[Branch]:
@@ -220,7 +244,8 @@ def _split(verdict: Verdict) -> list[Branch]:
     undecided = (branch.high > 0) & ~branch.forced
     doubts = np.minimum(branch.fractions, 1 - branch.fractions)
     if (fractional := undecided & (doubts > WHOLE)).any():
-        return _taken_or_left(branch, int(np.where(fractional, doubts * stakes, -1).argmax()))
+        merits = stakes * branch.fractions**LEANING * (1 - branch.fractions)
+        return _taken_or_left(branch, int(np.where(fractional, merits, -1).argmax()))
     if (taken := undecided & (branch.fractions > 0.5)).any():
         return _taken_or_left(branch, int(np.where(taken, stakes, -1).argmax()))
     if undecided.any():

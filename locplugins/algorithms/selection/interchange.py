@@ -10,15 +10,16 @@ from typing import Any, ClassVar, cast
 import numpy as np
 
 from locplugins.algorithms.base import Algorithm, Solutions, State
-from locplugins.algorithms.selection.moves import Moves, changed, is_better, selection_of
+from locplugins.algorithms.selection.moves import Moves, budgets, changed, is_better, selection_of
 from locplugins.core.arrays import Array, Index
 from locplugins.core.evaluator import Evaluator, Task
 from locplugins.core.objective import Objective
-from locplugins.core.rules import UndecidedError
+from locplugins.core.rules import BRIEF, UndecidedError
 from locplugins.core.selection import Selection, Tuned
 
 KICKS_PER_LEVEL = 4  # for the best count; enough for a few workers
 PATIENCE, LEAST_PATIENCE = 24, 4  # kicks; a dear objective gets fewer, down to the second
+KICKS_PER_DECISION = 3  # a small choice has few others to be kicked to
 TASK_ROWS_PER_KICK = 20  # how cheap an evaluation must be for each kick of patience
 OTHER_COUNTS = 3  # the counts that are not the best get this many times less patience
 SWAPPED, KICKED = 24, 8  # counts nearest the best; a wide range's others stay as greed left them
@@ -44,8 +45,8 @@ class Interchange(Algorithm[InterchangeState]):
     and then swaps one option for another while that gains. A *kick* removes a few options at
     random, refills the choice with misjudged rises, and swaps again.
 
-    patience: stop after so many kicks in a row gain nothing. By default 24, and fewer on a large
-        market.
+    patience: stop after so many kicks in a row gain nothing. By default up to 24, and fewer for a
+        small count or a large market.
 
     `max_evals` counts each option that is screened, and each choice whose levels are tuned.
 
@@ -89,8 +90,10 @@ class Interchange(Algorithm[InterchangeState]):
         rows = self._due(state, objective)
         if not len(rows):
             return replace(state, stopped="converged")
-        budget = evaluator.remaining / len(rows)
-        tasks = [Task(*_trial(state, objective, row, rng), budget) for row in rows]
+        tasks = [
+            Task(*_trial(state, objective, row, rng), budget)
+            for row, budget in zip(rows, budgets(evaluator, len(rows)), strict=True)
+        ]
         found = [one for one in evaluator.perform(tasks) if one is not None]
         failures = state.failures + np.bincount(rows, minlength=len(state.failures))
         return _with(replace(state, level=state.level + 1, failures=failures), objective, found)
@@ -101,16 +104,19 @@ class Interchange(Algorithm[InterchangeState]):
         nearest = np.argsort(np.abs(np.arange(len(state.worths)) - best), kind="stable")[:SWAPPED]
         if (state.failures[nearest] < 0).any():
             return nearest[state.failures[nearest] < 0]
-        patience, others = self._patience(objective), nearest[1:KICKED]
-        kicks = np.clip(patience - state.failures[best], 0, KICKS_PER_LEVEL)
-        return np.append(
-            [best] * kicks, others[state.failures[others] < patience // OTHER_COUNTS]
-        ).astype(int)
+        patience, others = self._patience(state, objective), nearest[1:KICKED]
+        kicks = np.clip(patience[best] - state.failures[best], 0, KICKS_PER_LEVEL)
+        others = others[state.failures[others] < patience[others] // OTHER_COUNTS]
+        return np.append([best] * kicks, others).astype(int)
 
-    def _patience(self, objective: Objective) -> int:
-        affordable = objective.task_rows // TASK_ROWS_PER_KICK
-        usual = int(np.clip(affordable, LEAST_PATIENCE, PATIENCE))
-        return usual if self.patience is None else self.patience
+    def _patience(self, state: InterchangeState, objective: Objective) -> Index:
+        """For each count. A lone option needs none, since swaps alone find its best place."""
+        if self.patience is not None:
+            return np.full(len(state.worths), self.patience)
+        counted = cast(Selection, objective).rules.counted
+        decisions = np.count_nonzero(state.choices[:, counted], axis=1) + np.count_nonzero(~counted)
+        most = np.clip(objective.task_rows // TASK_ROWS_PER_KICK, LEAST_PATIENCE, PATIENCE)
+        return np.clip(KICKS_PER_DECISION * (decisions - 1), 0, most)
 
     def solutions(self, state: InterchangeState, objective: Objective) -> Solutions:
         """The best choice for each count, the best of all first."""
@@ -128,8 +134,8 @@ class Interchange(Algorithm[InterchangeState]):
     def progress(self, state: InterchangeState, evaluator: Evaluator) -> float:
         if not isinstance(state, InterchangeState):
             return 0.0
-        failures = state.failures[state.worths.argmax()]
-        return float((failures + 1) / (self._patience(evaluator.objective) + 2))
+        patience = self._patience(state, evaluator.objective)
+        return float(((state.failures + 1) / (patience + 2))[state.worths.argmax()])
 
 
 def as_solutions(objective: Selection, choices: Array, worths: Array) -> Solutions:
@@ -170,7 +176,7 @@ def _greedy(evaluator: Evaluator) -> Iterator[Tuned]:
         found = moves.tuned(moves.filled(last.choice, count, last.price))
         if found is None and not moves.evaluator.exhausted:
             with suppress(UndecidedError):
-                if (taken := rules.any_choice(count)) is not None:
+                if (taken := rules.any_choice(count, BRIEF)) is not None:
                     found = moves.tuned(empty + objective.cheapest_levels * taken)
         if found is None:
             return

@@ -33,6 +33,13 @@ def changed(choice: Array, option: int, level: float) -> Array:
     return other
 
 
+def budgets(evaluator: Evaluator, tasks: int) -> list[float]:
+    """Whole shares of the evaluations that remain, so that the tasks can spend them all."""
+    if np.isinf(remaining := evaluator.remaining):
+        return [np.inf] * tasks
+    return [len(range(task, int(remaining), tasks)) for task in range(tasks)]
+
+
 class Moves:
     """Screening an option counts as one evaluation, and so does tuning a choice."""
 
@@ -114,5 +121,6 @@ class Moves:
         # The option itself comes back only if another level is clearly better.
         doubt[option] *= -1
         promising = others & (net + doubt > present + NOISE * abs(best.worth))
-        for other in np.flatnonzero(promising)[np.argsort(-net[promising])[:MOST_VERIFIED]]:
+        most = MOST_VERIFIED if self.rules.count(rest > 0) else None  # a lone option gets no kicks
+        for other in np.flatnonzero(promising)[np.argsort(-net[promising])[:most]]:
             yield changed(rest, other, levels[other])

@@ -81,7 +81,8 @@ def _conflict(rules: Rules, plots: Plots) -> str:
     required = np.flatnonzero(plots.required)
     apart = f"min_separation ({figure(rules.separation)})"
     if unlimited.any_choice(rules.least) is None:
-        if unlimited.any_choice(int(rules.required_groups.sum())) is None:
+        count = int(rules.required_groups.sum())
+        if replace(unlimited, least=count).any_choice(count) is None:
             near = rules.clashes(required, required) & (
                 plots.plot[required, None] != plots.plot[required]
             )
@@ -93,7 +94,7 @@ def _conflict(rules: Rules, plots: Plots) -> str:
         return f"There is no room for {stores} that keep {apart}{beside}. Lower it, or count."
     close = replace(unlimited, separation=0.0).preferred(-rules.least_spending, rules.least)
     is_budget_alone = rules.least_spending[close].sum() > rules.allowance
-    cheapest = np.flatnonzero(rules.cheapest(rules.least) if rules.separation else close)
+    cheapest = np.flatnonzero(rules.cheapest(rules.least) if unlimited.breach(close, 0) else close)
     demands = [
         *([f"with the required {plots.called(required)}"] if len(required) else []),
         *([] if is_budget_alone else [f"that keeps {apart}"]),

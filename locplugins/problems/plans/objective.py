@@ -10,14 +10,17 @@ import numpy as np
 
 from locplugins.core.arrays import Array, Index
 from locplugins.core.rules import Rules
-from locplugins.core.selection import Relaxation, Selection, Tuned
+from locplugins.core.selection import Branch, Relaxation, Selection, Tuned
 from locplugins.problems.facility import TASK_TERMS
 from locplugins.problems.formula.expenditure import fixed
+from locplugins.problems.plans.bounding.merging import LEAST_POINTS, TwoScales
+from locplugins.problems.plans.bounding.relaxation import TangentRelaxation
 from locplugins.problems.plans.options import Options
 from locplugins.problems.plans.screening import Screen, sample_size
 from locplugins.problems.plans.tuning import Tuning
 
 RUNGS = 8  # qualities at which a plot is screened, in equal ratios
+SCREENED_PER_EVALUATION = 50  # terms of a screening that take as long as one of a tuned plan
 SCREENING_ERROR = 0.02  # twice what a sample, or the nearest rung, usually misses
 
 
@@ -33,6 +36,8 @@ class PlanObjective(Selection):
     `opened` are rows of plots that keep the rules at their cheapest qualities.
     """
 
+    _merged: tuple[Branch, TwoScales] | None = None
+
     def __init__(self, options: Options, rules: Rules, opened: Index) -> None:
         self.options, self.rules = options, rules
         self.ladder = ladder_of(options.lowest, options.highest)
@@ -41,13 +46,15 @@ class PlanObjective(Selection):
         taken = ~options.is_plot | np.isin(np.arange(len(rules)), opened)
         self.fallback = self.cheapest_levels * taken
         points = options.reach.shape[1]
-        self.task_rows = math.ceil(TASK_TERMS / points / max(rules.most, 1))
-        if self.free.any() or sample_size(len(rules), points) < points:
+        sampled = sample_size(len(rules), points)
+        terms = max(points * rules.most, self.ladder.size * sampled / SCREENED_PER_EVALUATION)
+        self.task_rows = math.ceil(TASK_TERMS / terms)
+        if self.free.any() or sampled < points:
             self.screening_error = SCREENING_ERROR
 
     def __getstate__(self) -> dict[str, Any]:
-        # Workers make their own.
-        return {name: it for name, it in vars(self).items() if name not in ("_screen", "_tangents")}
+        made_anew = ("_screen", "_tangents", "_merged")  # by each worker
+        return {name: it for name, it in vars(self).items() if name not in made_anew}
 
     def worth(self, choice: Array) -> float:
         options, taken = self.options, np.flatnonzero(choice)
@@ -82,9 +89,15 @@ class PlanObjective(Selection):
         found = Tuned(best, self.worth(best), price)
         return found if found.worth >= given.worth else given._replace(price=price)
 
-    def relaxation(self) -> Relaxation | None:
+    def relaxation(self, root: Branch | None = None) -> Relaxation | None:
         """Elastic demand is not concave in the attraction, so tangents do not bound it."""
-        return self._tangents if self.options.takings.form.expenditure is fixed else None
+        if self.options.takings.form.expenditure is not fixed:
+            return None
+        if root is None or self.options.reach.shape[1] < LEAST_POINTS:
+            return self._tangents
+        if self._merged is None or not np.array_equal(self._merged[0], root):
+            self._merged = root, TwoScales(self._tangents, root)
+        return self._merged[1]
 
     def _attraction(self, choice: Array) -> Array:
         taken = np.flatnonzero(choice)
@@ -95,7 +108,5 @@ class PlanObjective(Selection):
         return Screen(self.options, self.options.strength(self.ladder))
 
     @cached_property
-    def _tangents(self) -> Relaxation:
-        from locplugins.problems.plans.bounding.relaxation import TangentRelaxation
-
+    def _tangents(self) -> TangentRelaxation:
         return TangentRelaxation(self.options, self.rules)

@@ -24,7 +24,9 @@ OPTIONS = 32  # they are padded to a multiple, to share compilations
 
 
 def sample_size(options: int, points: int) -> int:
-    return min(max(LEAST_SAMPLE, CHEAP_PAIRS // options // POINTS * POINTS), points)
+    """All points, unless a sample is less than half of them."""
+    size = max(LEAST_SAMPLE, CHEAP_PAIRS // options // POINTS * POINTS)
+    return size if 2 * size < points else points
 
 
 class Screen:

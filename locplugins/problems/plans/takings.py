@@ -79,9 +79,11 @@ def padded(values: NDArray[Any], multiple: int, axis: int = -1) -> NDArray[Any]:
 
 
 def captured(form: term.Form, point: dict[str, jax.Array], added: jax.Array) -> jax.Array:
-    """The term's demand for the chain. A point that reaches no store spends nothing."""
-    reaches = point["own"] + point["rival"] + added > 0
-    return jnp.where(reaches, term.shares(form, point, jnp.where(reaches, added, 1), None)[0], 0)
+    """The term's demand for the chain: exactly none where it has no store in reach."""
+    reaches = point["own"] + added > 0
+    demand = term.shares(form, point, jnp.where(reaches, added, 1), None)[0]
+    # A tiny share may be rounded below zero, and still has its slope.
+    return jnp.where(reaches, demand - jax.lax.stop_gradient(jnp.minimum(demand, 0)), 0)
 
 
 @partial(compiled, static=1)

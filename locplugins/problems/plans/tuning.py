@@ -10,7 +10,7 @@ from locplugins.core.arrays import Array, Index
 from locplugins.problems.plans.options import Options
 
 TOLERANCE = 1e-12  # of what a typical store earns: the qualities are then right to six digits
-MOST_ITERATIONS = 200
+ITERATIONS, ITERATIONS_PER_STORE = 20, 3  # enough unless the cost has a jump, where none are
 TIGHT = 1e-7  # a budget, or an end of a range, counts as reached within this share
 
 
@@ -54,7 +54,10 @@ class Tuning:
                 method="SLSQP",
                 bounds=[(0, 1)] * len(start),
                 constraints=[budget] if np.isfinite(self.room) else [],
-                options={"ftol": TOLERANCE, "maxiter": MOST_ITERATIONS},
+                options={
+                    "ftol": TOLERANCE,
+                    "maxiter": ITERATIONS + ITERATIONS_PER_STORE * len(start),
+                },
             ).x
         if not np.isfinite(found).all():
             return levels, 0.0

@@ -1,5 +1,6 @@
 """Proven bounds on the profit of plans under fixed demand.
 
-`tangents` has the inequality, `qualities` and `picking` turn it into a bound, `master` looks for
-its best parameters, and `relaxation` narrows a branch with them. Only `master` need not be right.
+`tangents` has the inequality, and `node` turns it into a bound with `qualities` and `picking`.
+`master` looks for the bound's best parameters, and is the one part that need not be right.
+`relaxation` narrows a branch with them, and `merging` does so faster on a large market.
 """
