@@ -5,6 +5,7 @@
 
 import json
 import os
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -22,31 +23,33 @@ def capture_problem(table, beta, alpha, count):
     plots = [name for name in table if name not in ("weight", "rival")]
     names = [f"d{row}" for row in range(len(table))]
     matrix = {"name": names, "rival": alpha * table["rival"], **table[plots]}
-    market = lp.Market(
-        {"name": names, "weight": table["weight"]},
-        {"name": ["rival"], "quality": [1]},
-        matrix=matrix,
-        decay="exponential",
-        rate=beta,
-    )
-    return lp.MultiFacility(market, candidates={"name": plots}, quality=1, count=count)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", lp.InputWarning)  # that the rate is steep, as it is meant
+        market = lp.Market(
+            {"name": names, "weight": table["weight"]},
+            {"name": ["rival"], "quality": [1]},
+            matrix=matrix,
+            decay="exponential",
+            rate=beta,
+        )
+        return lp.MultiFacility(market, candidates={"name": plots}, quality=1, count=count)
 
 
-def capture_runs(folder, every=1):
+def capture_runs(folder, rows=slice(None)):
     """Each case with the default heuristic's profit and seconds, and then the proof's."""
-    cases, tables, rows = pd.read_csv(folder / "expected.csv")[::every], {}, []
+    cases, tables, runs = pd.read_csv(folder / "expected.csv")[rows], {}, []
     for case in cases.itertuples():
         if is_cold := case.candidates not in tables:
             tables[case.candidates] = pd.read_csv(folder / f"HM14_800_{case.candidates}.csv")
         problem = capture_problem(tables[case.candidates], case.beta, case.alpha, case.r)
         if is_cold:
-            lp.solve(problem.replace(), certify=True)
+            lp.solve(capture_problem(tables[case.candidates], 1, 1, 2), certify=True)
         proven, proof_seconds = timed(lp.solve, problem, certify=True)
         found, seconds = timed(lp.solve, problem)
         certified = proven.certificate.certified
-        rows.append((found.plan.profit, seconds, proven.plan.profit, proof_seconds, certified))
+        runs.append((found.plan.profit, seconds, proven.plan.profit, proof_seconds, certified))
     columns = ["found", "seconds", "proven", "proof_seconds", "certified"]
-    return cases.join(pd.DataFrame(rows, cases.index, columns))
+    return cases.join(pd.DataFrame(runs, cases.index, columns))
 
 
 def maximum_capture():

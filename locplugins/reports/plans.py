@@ -72,6 +72,8 @@ def proof(result: Record) -> str:
     verdict = f"Not certified ({certificate.reason}), but proven"
     if certificate.upper == UNBOUNDED:
         return f"Not certified ({certificate.reason}): a better plan may exist, by any amount."
+    if certificate.subject == "moves" and not _plan(result).opened:
+        return "There is no new store to move, and that it is best to open none is not proven."
     if certificate.subject == "moves":
         if certificate.certified:
             verdict = "Certified that no single store can be moved for gain"
