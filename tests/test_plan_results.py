@@ -121,6 +121,15 @@ def test_only_a_store_with_a_saving_closes(close, words):
         lp.evaluate(lp.load(EXAMPLE), [], close=[close])
 
 
+def test_a_new_store_takes_the_place_of_one_that_closes():
+    """Neither the closure nor the move to B pays by itself."""
+    stores = {"x": [0, 2, 98], "y": [0.5, 0, 0], "chain": [*"ABB"], "saving": [90, None, None]}
+    market = lp.Market([[0, 0, 100], [100, 0, 30]], stores, chain="A", min_distance=0.1)
+    plots = {"name": ["A", "B"], "x": [100, 0], "y": [0.5, -0.5], "quality": [1, 1]}
+    plan = lp.solve(lp.MultiFacility(market, candidates=plots), patience=0).plan
+    assert ([site.name for site in plan.opened], plan.closed) == (["B"], ("F1",))
+
+
 def test_elastic_demand_is_said_to_have_no_bound():
     result = lp.solve(Network.drawn(1, [], elastic=True).problem(), certify=True)
     assert not result.certificate.certified
@@ -182,7 +191,7 @@ def test_frameworks_score_a_vector_as_its_plan():
 
 
 def test_the_commands_on_the_example(cli):  # noqa: F811
-    status, output, _ = cli("solve", EXAMPLE, "--certify", "--share", 0.6)
+    status, output, _ = cli("solve", EXAMPLE, "--certify", "--share", 0.6, "--set", "patience=0")
     assert status == 0
     for words in (
         "close Red Market",

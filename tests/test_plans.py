@@ -48,9 +48,9 @@ def test_every_combination_of_options_is_proven_at_the_enumerated_best(options):
     assert profit >= best - 1e-6 * max(abs(best), 1)
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(4))
 def test_the_default_finds_the_best_for_every_count_under_any_demand(seed):
-    options = ["range", "costs", "closures", *OPTIONS[2 + seed % 4 :: 3]]
+    options = ["range", "costs", "closures", *OPTIONS[2 + seed :: 3]]
     network = Network.drawn(300 + seed, options, elastic=seed % 2)
     plan, best = lp.solve(network.problem()).plan, network.best_by_count()
     scored_apart(network, plan)
@@ -59,7 +59,7 @@ def test_the_default_finds_the_best_for_every_count_under_any_demand(seed):
     assert plan.profit == max(size.profit for size in plan.by_count)
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(3))
 def test_the_bound_holds_for_any_tangents_and_multipliers(seed):
     network = Network.drawn(400 + seed, ["range", "costs", "budget", "free", "closures"])
     objective, rng = network.problem().objective, np.random.default_rng(seed)

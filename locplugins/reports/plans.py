@@ -15,7 +15,7 @@ UNBOUNDED = sys.float_info.max
 
 def headline(result: Record) -> str:
     plan, is_given = _plan(result), result.algorithm == "evaluate"
-    stores = listing(map(_store, plan.opened), MOST_NAMED)
+    stores = listing((_store(result, site) for site in plan.opened), MOST_NAMED)
     opening = f"{counted(len(plan.opened), 'store')}: {stores}" if plan.opened else "nothing"
     closing = f"; close{'s' if is_given else ''} {listing(plan.closed, MOST_NAMED)}"
     start = "The plan opens" if is_given else "Open"
@@ -106,7 +106,7 @@ def _opened(result: Record) -> Table:
             figure(site.quality, 4),
             *map(figure, (adds.spent, site.captured_new, _without_noise(adds.cannibalised, site))),
             figure(adds.profit),
-            "; ".join(filter(None, [position(site), landmark(result.problem, site)])),
+            landmark(result.problem, site) or position(site),
         ]
         for name, site, adds in zip(_labels(plan), plan.opened, plan.contributions, strict=True)
     ]
@@ -163,5 +163,10 @@ def _labels(plan: Plan) -> list[str]:
     return [site.name or f"new store {rank}" for rank, site in enumerate(plan.opened, 1)]
 
 
-def _store(site: Site) -> str:
-    return f"{site.name or f'at {position(site)}'} (quality {figure(site.quality, 4)})"
+def _store(result: Record, site: Site) -> str:
+    """A junction's number says less than the place that it is near."""
+    plots = None if result.problem is None else result.problem.plots
+    name, near = site.name, landmark(result.problem, site)
+    if near and plots is not None and plots.are_junctions:
+        name = near
+    return f"{name or near or f'at {position(site)}'} (quality {figure(site.quality, 4)})"

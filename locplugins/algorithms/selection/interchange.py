@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -11,7 +12,7 @@ import numpy as np
 
 from locplugins.algorithms.base import Algorithm, Solutions, State
 from locplugins.algorithms.selection.moves import Moves, budgets, changed, is_better, selection_of
-from locplugins.core.arrays import Array, Index
+from locplugins.core.arrays import Array, Index, Mask
 from locplugins.core.evaluator import Evaluator, Task
 from locplugins.core.objective import Objective
 from locplugins.core.rules import BRIEF, UndecidedError
@@ -34,7 +35,11 @@ class InterchangeState(State):
     choices: Array
     worths: Array
     prices: Array
-    failures: Index  # kicks in a row that gained nothing; −1 before the first swaps
+    failures: Index  # kicks in a row that gained nothing
+    unsettled: Mask  # whether it is new, or a neighbouring count has improved since its swaps
+
+    def row(self, row: int) -> Tuned:
+        return Tuned(self.choices[row], self.worths[row], self.prices[row])
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -43,7 +48,8 @@ class Interchange(Algorithm[InterchangeState]):
 
     It adds the option with the largest rise, worth(S + j) − worth(S), until the count is reached,
     and then swaps one option for another while that gains. A *kick* removes a few options at
-    random, refills the choice with misjudged rises, and swaps again.
+    random, refills the choice with misjudged rises, and swaps again. A better choice for one count
+    is also tried, with an option more or less, for its neighbours.
 
     patience: stop after so many kicks in a row gain nothing. By default up to 24, and fewer for a
         small count or a large market.
@@ -79,7 +85,8 @@ class Interchange(Algorithm[InterchangeState]):
             choices=first.choice[None],
             worths=np.array([first.worth]),
             prices=np.array([first.price]),
-            failures=np.array([-1]),
+            failures=np.array([0]),
+            unsettled=np.array([True]),
         )
         return self.absorb(_with(state, objective, _greedy(evaluator)), objective, known)
 
@@ -91,19 +98,25 @@ class Interchange(Algorithm[InterchangeState]):
         if not len(rows):
             return replace(state, stopped="converged")
         tasks = [
-            Task(*_trial(state, objective, row, rng), budget)
+            Task(*_trial(state, row, rng), budget)
             for row, budget in zip(rows, budgets(evaluator, len(rows)), strict=True)
         ]
         found = [one for one in evaluator.perform(tasks) if one is not None]
-        failures = state.failures + np.bincount(rows, minlength=len(state.failures))
-        return _with(replace(state, level=state.level + 1, failures=failures), objective, found)
+        trials = np.bincount(rows, minlength=len(state.worths))
+        state = replace(
+            state,
+            level=state.level + 1,
+            failures=state.failures + trials * ~state.unsettled,
+            unsettled=state.unsettled & (trials == 0),
+        )
+        return _with(state, objective, found)
 
     def _due(self, state: InterchangeState, objective: Objective) -> Index:
         """The row of each trial of the next level, the best count's first."""
         best = int(state.worths.argmax())
         nearest = np.argsort(np.abs(np.arange(len(state.worths)) - best), kind="stable")[:SWAPPED]
-        if (state.failures[nearest] < 0).any():
-            return nearest[state.failures[nearest] < 0]
+        if state.unsettled[nearest].any():
+            return nearest[state.unsettled[nearest]]
         patience, others = self._patience(state, objective), nearest[1:KICKED]
         kicks = np.clip(patience[best] - state.failures[best], 0, KICKS_PER_LEVEL)
         others = others[state.failures[others] < patience[others] // OTHER_COUNTS]
@@ -148,21 +161,25 @@ def _with(
     state: InterchangeState, objective: Selection, found: Iterable[Tuned]
 ) -> InterchangeState:
     """The state with whichever of these choices are the best for their counts."""
-    count = objective.rules.count
-    rows = {
-        count(choice > 0): (choice, *rest)
-        for choice, *rest in zip(
-            state.choices, state.worths, state.prices, state.failures, strict=True
-        )
-    }
+    counts = [objective.rules.count(choice > 0) for choice in state.choices]
+    best = {count: state.row(row) for row, count in enumerate(counts)}
+    failures = dict(zip(counts, state.failures, strict=True))
+    unsettled = set(itertools.compress(counts, state.unsettled))
     for one in found:
-        _, worth, _, failures = rows.get(count(one.choice > 0), (None, -np.inf, 0, -1))
-        if is_better(one.worth, worth):
-            rows[count(one.choice > 0)] = (*one, min(failures, 0))
-    choices, worths, prices, failures = map(
-        np.array, zip(*map(rows.get, sorted(rows)), strict=True)
+        count = objective.rules.count(one.choice > 0)
+        if count not in best or is_better(one.worth, best[count].worth):
+            unsettled |= {count - 1, count + 1} if count in best else {count}
+            best[count], failures[count] = one, 0
+    counts = sorted(best)
+    choices, worths, prices = map(np.array, zip(*map(best.get, counts), strict=True))
+    return replace(
+        state,
+        choices=choices,
+        worths=worths,
+        prices=prices,
+        failures=np.array([failures[count] for count in counts]),
+        unsettled=np.isin(counts, list(unsettled)),
     )
-    return replace(state, choices=choices, worths=worths, prices=prices, failures=failures)
 
 
 def _greedy(evaluator: Evaluator) -> Iterator[Tuned]:
@@ -185,18 +202,26 @@ def _greedy(evaluator: Evaluator) -> Iterator[Tuned]:
 
 
 def _trial(
-    state: InterchangeState, objective: Selection, row: int, rng: np.random.Generator
+    state: InterchangeState, row: int, rng: np.random.Generator
 ) -> tuple[Any, tuple[Any, ...]]:
-    """The first swaps of a count, or a kick from its own choice or from a neighbouring count's."""
-    if state.failures[row] < 0:
-        return _swapped, (Tuned(state.choices[row], state.worths[row], state.prices[row]),)
-    source = int(np.clip(row + rng.choice([-1, 0, 0, 1]), 0, len(state.worths) - 1))
-    start = Tuned(state.choices[source], state.worths[source], state.prices[source])
-    return _kicked, (start, state.choices[row], rng.integers(1 << 63))
+    """The swaps of an unsettled count, or a kick from its own choice or from a neighbour's."""
+    last = len(state.worths) - 1
+    if state.unsettled[row]:
+        neighbours = [state.row(other) for other in (row - 1, row + 1) if 0 <= other <= last]
+        return _swapped, (state.row(row), neighbours)
+    source = int(np.clip(row + rng.choice([-1, 0, 0, 1]), 0, last))
+    return _kicked, (state.row(source), state.choices[row], rng.integers(1 << 63))
 
 
-def _swapped(evaluator: Evaluator, start: Tuned) -> Tuned:
-    return Moves(evaluator).descended(start)
+def _swapped(evaluator: Evaluator, best: Tuned, neighbours: list[Tuned]) -> Tuned:
+    moves = Moves(evaluator)
+    count = moves.rules.count(best.choice > 0)
+    for other in neighbours:
+        choice = moves.filled(moves.trimmed(other.choice, count), count, other.price)
+        if choice is not None and not np.array_equal(choice > 0, best.choice > 0):
+            found = moves.tuned(choice)
+            best = found if found is not None and is_better(found.worth, best.worth) else best
+    return moves.descended(best)
 
 
 def _kicked(evaluator: Evaluator, start: Tuned, best: Array, seed: int) -> Tuned | None:

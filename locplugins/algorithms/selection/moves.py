@@ -14,6 +14,7 @@ from locplugins.core.objective import Objective
 from locplugins.core.selection import Selection, Tuned
 
 NOISE = 1e-12  # a relative improvement that is only rounding
+MOST_REPLACED = 32  # uncounted options; with more, a swap beside each flip is left to the kicks
 MOST_VERIFIED = 3  # of the swaps for one option that the screening cannot tell from the best
 
 
@@ -80,6 +81,17 @@ class Moves:
             choice = changed(choice, best, levels[best])
         return choice if self.rules.count(choice > 0) == count else None
 
+    def trimmed(self, choice: Array, count: int) -> Array:
+        """Without the counted options that are missed least, down to `count` if they may go."""
+        while self.rules.count(choice > 0) > count:
+            options = np.flatnonzero(choice * (self.rules.counted & ~self.rules.required))
+            if not 0 < len(options) == self.evaluator.afford(len(options)):
+                break
+            choice = max(
+                (changed(choice, option, 0) for option in options), key=self.objective.worth
+            )
+        return choice
+
     def descended(self, best: Tuned, known: Array | None = None) -> Tuned:
         """Swaps until no single one gains, or until it has the options of a `known` optimum."""
         movable = (best.choice > 0) | ~self.rules.counted
@@ -99,15 +111,24 @@ class Moves:
 
     def _neighbours(self, best: Tuned, option: int) -> Iterator[Array]:
         """The promising changes of this option, best first."""
-        choice, objective = best.choice, self.objective
-        if self.rules.counted[option]:
-            rest = changed(choice, option, 0)
-            others = self.rules.next_options(rest > 0, self.rules.count(choice > 0))
+        choice, rules, count = best.choice, self.rules, self.rules.count(best.choice > 0)
+        if rules.counted[option]:
+            others = rules.next_options(changed(choice, option, 0) > 0, count)
             yield from self._swaps(best, option, others)
             return
-        flipped = changed(choice, option, 0 if choice[option] else objective.ladder[option, 0])
-        if self.evaluator.afford(1) and is_better(objective.worth(flipped), best.worth):
+        flipped = changed(choice, option, 0 if choice[option] else self.objective.ladder[option, 0])
+        if self._beats(flipped, best):
             yield flipped
+        # A counted option may take the place of an uncounted one, or make way for it.
+        if count and np.count_nonzero(~rules.counted) <= MOST_REPLACED:
+            replaced = self.filled(self.trimmed(flipped, count - 1), count, best.price)
+            if replaced is not None and self._beats(self.objective.within_budget(replaced), best):
+                yield replaced
+
+    def _beats(self, choice: Array, best: Tuned) -> bool:
+        return bool(self.evaluator.afford(1)) and is_better(
+            self.objective.worth(choice), best.worth
+        )
 
     def _swaps(self, best: Tuned, option: int, others: Mask) -> Iterator[Array]:
         objective, rest = self.objective, changed(best.choice, option, 0)
