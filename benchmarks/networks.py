@@ -15,7 +15,8 @@ import locplugins as lp
 from benchmarks.table import Table, process, timed
 
 AT_BEST = 1e-9  # relative: the precision to which the best known values were found
-STORES, PLOTS, POINTS, EXISTING = 20, 500, 100_000, 1000
+STORES, PLOTS, POINTS, GAP, SECONDS = 20, 500, 100_000, 1e-3, 60
+GA_EVALUATIONS = 5000
 
 
 def capture_problem(table, beta, alpha, count):
@@ -86,30 +87,30 @@ def clustered(points, existing, plots, seed, free=True, **choices):
     return lp.MultiFacility(market, base.entrant, candidates=table, **choices)
 
 
-def large_run(free, gap, seed):
-    problem = clustered(POINTS, EXISTING, PLOTS, seed, free, count=STORES)
-    result = lp.solve(problem, certify=True, gap=gap)
+def large_run(existing, free, seed):
+    problem = clustered(POINTS, existing, PLOTS, seed, free, count=STORES)
+    result = lp.solve(problem, certify=True, gap=GAP, time_limit=SECONDS)
     proof, gain = result.certificate, result.plan.profit - problem.profit([])
     width = proof.upper - proof.lower
-    print(json.dumps([proof.certified, width / proof.lower, width / gain]))
+    print(json.dumps([result.seconds, width / proof.lower, width / gain]))
 
 
-def large_network(runs=((False, 1e-3, 1), (True, 1e-3, 1), (True, 1e-3, 2), (True, 1e-6, 1))):
+def large_network(runs=((1000, False, 1), (1000, True, 1), (1000, True, 2), (200, False, 3))):
     table = Table(
         [
-            *("qualities", "seed", "gap asked", "certified", "proven gap"),
-            *("the same, of the plan's gain", "seconds", "MB"),
+            *("existing stores", "qualities", "seed", "proven gap", "the same, of the gain"),
+            *("solve, s", "whole process, s", "MB"),
         ]
     )
-    for free, gap, seed in runs:
-        code = f"from benchmarks.networks import large_run; large_run({free}, {gap}, {seed})"
-        (certified, *gaps), seconds, peak = process("-c", code, one_core=True)
-        verdict = "yes" if certified else "no"
-        table.add("free" if free else "fixed", seed, gap, verdict, *gaps, seconds, peak)
+    for existing, free, seed in runs:
+        code = f"from benchmarks.networks import large_run; large_run({existing}, {free}, {seed})"
+        (solving, *gaps), seconds, peak = process("-c", code, one_core=True)
+        gaps = [f"{gap:.3%}" for gap in gaps]
+        table.add(existing, "free" if free else "fixed", seed, *gaps, solving, seconds, peak)
     return table
 
 
-def _pymoo_ga(problem, seconds, seed):
+def _pymoo_ga(problem, seed):
     from pymoo.algorithms.soo.nonconvex.ga import GA
     from pymoo.operators.crossover.ux import UniformCrossover
     from pymoo.operators.mutation.bitflip import BitflipMutation
@@ -122,7 +123,7 @@ def _pymoo_ga(problem, seconds, seed):
         mutation=BitflipMutation(),
         repair=_repair(problem.objective),
     )
-    return -minimize(posed, ga, ("time", seconds), seed=seed).F[0]
+    return -minimize(posed, ga, ("n_eval", GA_EVALUATIONS), seed=seed).F[0]
 
 
 def _repair(objective):
@@ -135,27 +136,27 @@ def _repair(objective):
     return ToFeasible()
 
 
-def against_a_ga(seeds=3, longer=10):
-    """The GA has pymoo's usual binary operators, our repair, and ten times our time."""
-    table = Table(
-        ["rules", "default: lost", "seconds", "GA: lost", "seconds", "`--certify`, seconds"]
-    )
+def against_a_ga(seeds=2):
+    """The GA has pymoo's usual binary operators and population, and our repair."""
+    table = Table(["rules", "default: behind", "seconds", "GA: behind", "seconds"])
     rules = {
         "10 stores": {"count": 10},
         "10 stores, 3 km apart": {"count": 10, "min_separation": 3},
         "10 stores within a budget": {"count": 10, "budget": 3e6},
     }
-    lp.solve(clustered(2000, 40, 100, 0, free=False, count=10), certify=True)
+    lp.solve(clustered(2000, 40, 100, 0, free=False, count=10), patience=0)
     for name, choices in rules.items():
         rows = []
         for seed in range(1, seeds + 1):
             problem = clustered(2000, 40, 100, seed, free=False, **choices)
-            proven, proof_seconds = timed(lp.solve, problem, certify=True)
             ours, seconds = timed(lp.solve, problem, seed=seed)
-            theirs, ga_seconds = timed(_pymoo_ga, problem, longer * seconds, seed)
-            best, gain = proven.plan.profit, proven.plan.profit - problem.profit([])
-            lost = [max(best - profit, 0) / gain for profit in (ours.plan.profit, theirs)]
-            rows.append([lost[0], seconds, lost[1], ga_seconds, proof_seconds])
+            theirs, ga_seconds = timed(_pymoo_ga, problem, seed)
+            best = max(ours.plan.profit, theirs)
+            lost = [
+                (best - profit) / (best - problem.profit([]))
+                for profit in (ours.plan.profit, theirs)
+            ]
+            rows.append([lost[0], seconds, lost[1], ga_seconds])
         ours, seconds, theirs, *more = np.mean(rows, axis=0)
         table.add(name, f"{ours:.2%}", seconds, f"{theirs:.2%}", *more)
     return table
