@@ -1,7 +1,5 @@
 """The files of `--out`."""
 
-import csv
-import io
 import json
 from collections.abc import Iterator
 from pathlib import Path
@@ -24,6 +22,7 @@ from locplugins.results.record import Record, Site
 
 SITE_HEADER = ("role", "rank", "x", "y", "quality", "profit", "captured", "captured_new", "where")
 ORIGINS, SPARE_ORIGINS = "origins.csv", "origins-result.csv"
+NUMBER = "%.14g"  # which is written twice as fast as all seventeen digits
 ROWS_AT_ONCE = 50_000
 _ADDED = {"profit": "adds_profit", "captured": "adds_captured"}
 
@@ -144,22 +143,27 @@ def _coordinates(market: Market, table: Any, positions: Array, rows: Any) -> dic
 
 
 def _origins_csv(market: Market, origins: Origins) -> bytes:
-    """Column by column: a million rows would take too long through `csv_rows`."""
+    """By one template: a million rows would take too long through `csv_rows`."""
     numbers = _coordinates(market, market.demand, market.positions, slice(None)) | {
         "weight": market.weight,
         "share_before": origins.before,
         "share_after": origins.after,
         "share_new": origins.new,
     }
-    stores = np.array([*(spreadsheet_text(store.name) for store in origins.stores), ""], object)
-    text = io.StringIO()
-    writer = csv.writer(text)
-    writer.writerow(["name", *numbers, "main_store"])
+    stores = np.array([*(_cell(store.name) for store in origins.stores), ""], object)
+    line = ",".join(["%s", *[NUMBER] * len(numbers), "%s\r\n"])
+    parts = [",".join(["name", *numbers, "main_store\r\n"])]
     for first in range(0, len(market.weight), ROWS_AT_ONCE):
         rows = slice(first, first + ROWS_AT_ONCE)
-        # Fourteen digits are written twice as fast as seventeen.
-        cells = [map("%.14g".__mod__, column[rows].tolist()) for column in numbers.values()]
-        names = map(spreadsheet_text, market.names[rows])
-        writer.writerows(zip(names, *cells, stores[origins.main[rows]], strict=True))
-    data = text.getvalue()
-    return data.encode("ascii" if data.isascii() else "utf-8-sig")
+        figures = [column[rows].tolist() for column in numbers.values()]
+        cells = zip(
+            map(_cell, market.names[rows]), *figures, stores[origins.main[rows]], strict=True
+        )
+        parts.append("".join(map(line.__mod__, cells)))
+    text = "".join(parts)
+    return text.encode("ascii" if text.isascii() else "utf-8-sig")
+
+
+def _cell(name: str) -> str:
+    text = str(spreadsheet_text(name))
+    return '"' + text.replace('"', '""') + '"' if '"' in text or "," in text else text

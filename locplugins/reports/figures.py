@@ -11,6 +11,7 @@ from locplugins.reports.plans import UNBOUNDED
 from locplugins.reports.wording import among, percentages
 from locplugins.results.record import Record, Site
 
+NEGLIGIBLE = 1e-9  # of the profit: what a proof adds for rounding
 MOST_NAMED, MOST_LETTERS = 4, 48
 
 
@@ -92,8 +93,8 @@ def _how_sure(result: Record, figures: Totals) -> tuple[str, str]:
     if certificate.subject == "profit":
         room = max(certificate.upper - figures.profit, 0)
         remark = f"At most {_rounded_up(room)} below the best possible profit"
-        if room <= figures.noise:
-            remark = "No other choice earns more"
+        if room <= NEGLIGIBLE * abs(figures.profit) + figures.noise:
+            remark = "Up to rounding, nothing earns more"
         remark += among(certificate)
         return "Proven best" if certificate.certified else "Bounded", remark
     if certificate.subject == "hypervolume":

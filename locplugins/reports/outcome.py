@@ -7,7 +7,7 @@ import numpy as np
 from locplugins.core.arrays import Mask
 from locplugins.results.record import Record, Site
 
-ROUNDING = 1e-10
+ROUNDING = 1e-12  # of the profit and the whole market's income
 
 
 class Totals(NamedTuple):
@@ -20,11 +20,7 @@ class Totals(NamedTuple):
     idle_profit: float | None  # if we open nothing; None if a follower's move then is not known
     profit_today: float
     profit: float
-
-    @property
-    def noise(self) -> float:
-        """The gain that rounding alone can show."""
-        return ROUNDING * abs(self.profit)
+    noise: float  # the gain that rounding alone can show
 
     @property
     def gain(self) -> float:
@@ -70,8 +66,9 @@ def totals(result: Record) -> Totals:
         captured_before=ours,
         captured=answer.captured,
         share_before=ours / before.sum() if ours else 0.0,
-        share_after=answer.captured / spent if spent else 0.0,
+        share_after=max(answer.captured, 0) / spent if spent else 0.0,
         idle_profit=today if result.follower is None else result.idle_profit,
         profit_today=today,
         profit=answer.profit,
+        noise=ROUNDING * (abs(answer.profit) + result.problem.entrant.income * spent),
     )

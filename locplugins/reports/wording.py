@@ -110,8 +110,9 @@ def _worth(result: Record, figures: Totals) -> str:
         return f"Against today, before either side has opened, the profit {verb} by {change}."
     if abs(gain) <= figures.noise:
         return "The profit is the same as with no new store."
-    if gain > 0 and result.plan is not None and result.plan.closed:
-        return f"Against opening and closing nothing, the profit rises by {change}."
+    if result.plan is not None and result.plan.closed:
+        outcome = f"rises by {change}" if gain > 0 else f"falls by {change}: this plan does not pay"
+        return f"Against opening and closing nothing, the profit {outcome}."
     anyway = "" if result.follower is None else " while the follower opens anyway"
     if gain > 0:
         return f"Against opening nothing{anyway}, the profit rises by {change}."
@@ -150,7 +151,10 @@ def reading(entry: Input) -> str:
     if shapes is not None:
         headers = {shapes: headers.pop("geometry", shapes)} | headers
     columns = [ours if ours == it else f"{ours} from {it}" for ours, it in headers.items()]
-    facts = [counted(entry.rows, "row"), listing(columns, MOST_COLUMNS) if columns else ""]
+    facts = [
+        counted(entry.rows, "road" if entry.role == "roads" else "row"),
+        listing(columns, MOST_COLUMNS) if columns else "",
+    ]
     if entry.role == "facilities" and "quality" not in entry.columns:
         facts.append("no quality column")
     if entry.crs or entry.geometry or entry.columns.keys() & {"x", "y"}:

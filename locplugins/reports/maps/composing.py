@@ -18,7 +18,7 @@ from locplugins.results.record import Record
 MARGIN = 0.06  # of the longer side
 NARROWEST = 0.6  # the shorter side, as a part of the longer
 ROADS_CREDIT = "Roads: © OpenStreetMap contributors."
-FIRST_TOWNS = 4  # are named before the stores, to give the reader their bearings
+FIRST_TOWNS = 6  # are named before the stores, to give the reader their bearings
 
 
 def has_map(result: Record) -> bool:
@@ -70,7 +70,11 @@ def scene_of(result: Record, origins: Origins) -> Scene:
         discs=discs,
         roads=roads,
         marks=shown,
-        labels=place_labels([*answers, *first, *compared, *stores, *further, *later], window),
+        labels=place_labels(
+            [*answers, *first, *compared, *stores, *further, *later],
+            window,
+            len(answers) + len(first),
+        ),
         notes=[note for note, holds in omissions.items() if holds],
     )
 

@@ -21,7 +21,7 @@ FONT, ANSWER_FONT = 11.0, 13.0  # px
 LINE, BOLD, HALO = 1.25, 1.16, 1.5  # a line's height in ems, bold's extra width, and px around
 # The widths of the map at which labels appear: from a small phone to the deepest zoom.
 WIDTHS = np.round(240 * 2 ** (np.arange(73) / 6)).astype(int)
-PHONE = 320  # px; a side that is clear on a map this wide cannot be bettered
+PHONE, DESK = 320, 640  # px: the widths of the whole map there
 # In the order that cartographers prefer. The second ring clears a larger mark on the same spot.
 SIDES = np.array([(1, 0), (-1, 0), (0, 1), (0, -1), (1, 1), (-1, 1), (1, -1), (-1, -1)] * 2)
 _IS_FARTHER = np.arange(len(SIDES)) >= len(SIDES) / 2
@@ -40,8 +40,8 @@ _LETTERS = {
 WIDEST_LETTER, FOREIGN_LOWER_CASE = 1.15, 0.92
 
 
-def place_labels(marks: Sequence[Mark], window: Array) -> list[Label]:
-    """Earlier marks are served first."""
+def place_labels(marks: Sequence[Mark], window: Array, prominent: int) -> list[Label]:
+    """Earlier marks are served first. The first `prominent` names may cover lesser marks."""
     side = np.ptp(window, axis=0).max()
     points = (np.array([mark.position for mark in marks]) - window[0]) / side
     extent = np.ptp(window, axis=0) / side
@@ -58,8 +58,7 @@ def place_labels(marks: Sequence[Mark], window: Array) -> list[Label]:
         clear = _clear_from(points[row], centres, half, np.vstack([boxes[solid & others], taken]))
         if not mark.is_answer:
             least = least.clip(_uncrowded_from(taken[:, -1]))
-        elif np.maximum(least, clear).min() > PHONE:
-            # The answer's name matters more than the lesser marks that it would cover.
+        if row < prominent and np.maximum(least, clear).min() > (PHONE if mark.is_answer else DESK):
             obstacles = np.vstack([boxes[answers & others], taken])
             clear = _clear_from(points[row], centres, half, obstacles)
         best, step = _best_side(np.maximum(least, clear), mark.is_answer)

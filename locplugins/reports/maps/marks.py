@@ -22,6 +22,7 @@ MOST_LETTERS = 40  # of a name in the details
 CROWD = 60  # marks of one kind, from which they shrink
 STAR, STORE, RING, DOT = 12.0, 6.0, 4.5, 2.2  # radii in px
 TOWN_RADII = 2.0, 7.5
+MERGED = 0.55  # of that, for groups of points: all are heavy, and would hide the ground
 FOLLOWER_COLOUR = "#5b3a9b"
 _RIVALS = (
     ("triangle", PALETTE[0]),
@@ -138,10 +139,12 @@ def town_marks(towns: Towns) -> list[Mark]:
     origins, marks = towns.origins, []
     least, most = (_shrunk(radius, len(towns.weight), 0.3) for radius in TOWN_RADII)
     radii = least + (most - least) * np.sqrt(towns.weight / towns.weight.max())
+    is_merged = towns.sizes.max() > 1
+    radii *= MERGED if is_merged else 1
     for row in np.argsort(-towns.weight, kind="stable").tolist():
         name, main = shortened(towns.names[row], MOST_LETTERS), origins.main[row]
         heading = name or f"Demand point {row + 1:,}"
-        if towns.sizes.max() > 1:
+        if is_merged:
             heading = f"{towns.sizes[row]:,} demand points" + (f" around {name}" if name else "")
         details = [
             heading,

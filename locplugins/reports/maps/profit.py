@@ -26,7 +26,7 @@ SURFACE_TERMS = 6e7  # of a site and a demand point: what a map may cost without
 SURFACE_SIDE = 160  # grid points, at most
 FINE_SIDE, FINE_REACH = 31, 0.03  # more lines around the site, within this part of the map's side
 OPENING = 3.0  # of the sketch; its error is then far below one step of colour
-SHADED_PERCENTILES = 5, 99.9  # so that a few extremes do not use up the colours
+SHADED_PERCENTILES = 5, 99.97  # so that a few extremes do not use up the colours
 STEPS = 14
 MOST_CORNERS = 80_000  # of the contours; a rough surface is drawn from a coarser grid
 SQUARES = 64  # along the map's side; of the plots in one, only the best colours the ground
@@ -53,7 +53,8 @@ def _surface(result: Record, problem: Problem, window: Array) -> Shading | None:
         values = values_at(Evaluator(objective), positions, np.array([quality]), OPENING)
     gain = -values.ravel() - baseline
     allowed = gain[objective.area.holds(positions) & np.isfinite(gain)]
-    limits = _limits(allowed if len(allowed) else gain[np.isfinite(gain)], SHADED_PERCENTILES)
+    shaded = allowed if len(allowed) else gain[np.isfinite(gain)]
+    limits = _limits(shaded, SHADED_PERCENTILES)
     if limits is None:
         return None
     # Just outside the limits, so that the poles at the demand points bend no contour.
@@ -70,7 +71,7 @@ def _surface(result: Record, problem: Problem, window: Array) -> Shading | None:
         ]
         if sum(len(ring) for band in bands for ring in band.rings) <= MOST_CORNERS:
             break
-    return Shading("profit", "Profit", caption, bands, colours, _key(limits), cells=False)
+    return Shading("profit", "Profit", caption, bands, colours, _key(limits, shaded), cells=False)
 
 
 def _one_store(result: Record, problem: Problem) -> tuple[SiteObjective, float, float, str]:
@@ -140,7 +141,14 @@ def _of_plots(result: Record, problem: Problem, window: Array) -> Shading | None
         return None
     classes, colours = np.searchsorted(limits[1:-1], profits[kept] - baseline), _colours(limits)
     bands = bands_of(ground_of(positions[kept], window), classes, colours)
-    return Shading("profit", "Profit", f"{what} {caption}.", bands, colours, _key(limits))
+    return Shading(
+        "profit",
+        "Profit",
+        f"{what} {caption}.",
+        bands,
+        colours,
+        _key(limits, profits[kept] - baseline),
+    )
 
 
 def _plot_profits(result: Record, problem: Problem) -> tuple[Array, Array, str]:
@@ -175,5 +183,9 @@ def _colours(limits: Array) -> list[str]:
     return ramp(LOSS_COLOURS, losses)[:losses] + ramp(GAIN_COLOURS, gains)[:gains]
 
 
-def _key(limits: Array) -> list[str]:
-    return alternate(limits, short_figures(limits))
+def _key(limits: Array, values: Array) -> list[str]:
+    """The first and the last colour also stand for any values beyond the limits."""
+    names = short_figures(limits)
+    names[0] = "less" if values.min() < limits[0] else names[0]
+    names[-1] = "more" if values.max() > limits[-1] else names[-1]
+    return alternate(limits, names)
