@@ -11,7 +11,7 @@ from matplotlib.text import Annotation
 import locplugins as lp
 from locplugins.geometry.projection import Projection
 from locplugins.reports import plots
-from locplugins.reports.maps import towns
+from locplugins.reports.maps import profit, towns
 from locplugins.reports.maps.composing import scene_of
 from locplugins.reports.maps.streets import street_fit
 from locplugins.reports.origins import origins_of
@@ -85,20 +85,46 @@ def test_the_profit_layer_agrees_with_the_model():
             assert np.mean((colour >= at) == (gain >= limit)) > 0.98
 
 
+def test_a_plans_profit_layer_is_what_one_more_store_adds():
+    market = lp.load().market
+    problem = lp.MultiFacility(market, count=(0, 2), quality=2, opening_cost=1000)
+    one, further = [-0.93, 38.09, 2], [-1.23, 38.05, 2]
+    result = lp.evaluate(problem, [one])
+    objective, quality, baseline, _ = profit._one_store(result, problem)
+    added = -objective.values(np.append(market.to_plane(further[:2]), quality)[None]) - baseline
+    both = lp.evaluate(problem, [one, further])
+    assert added.item() == pytest.approx(both.plan.profit - result.plan.profit)
+
+
+def test_too_many_junctions_are_coloured_from_the_result(monkeypatch):
+    result = lp.solve(lp.load(ROOT / "problems" / "river"))
+    assert scene(result).roads and "each junction" in scene(result).shadings[0].caption
+    monkeypatch.setattr(profit, "MOST_HELD", 0)
+    assert "the best junctions" in scene(result).shadings[0].caption
+    plan = lp.solve(lp.load(ROOT / "problems" / "river", model="multi"))
+    assert scene(plan).shadings[0].name == "before"
+
+
 def test_a_large_market_is_merged_and_its_page_stays_small():
     """The page has room for 4,096 groups, which are as many as a million points make."""
-    rng, count = np.random.default_rng(0), 4 * towns.MOST_TOWNS
+    rng, count = np.random.default_rng(0), 2 * towns.MOST_TOWNS
     x, y = rng.normal(size=(2, count))
     names = [f"{'<&>' * 30}{row}" for row in range(count)]
     stores = {"name": names[:300], "x": x[:300], "y": y[:300], "chain": ["A", "B"] * 150}
     demand = {"name": names, "x": x, "y": y, "weight": rng.random(count)}
     market = lp.Market(demand, stores, chain="A", min_distance=0.002)
     result = lp.evaluate(lp.SingleFacility(market), [0.3, 0.2, 1])
-    merged = towns.towns_of(market, origins_of(result))
+    merged = towns.towns_of(market, origins_of(result), towns.MOST_TOWNS)
     assert len(merged.weight) == towns.MOST_TOWNS
     assert merged.weight @ merged.origins.after == pytest.approx(result.best.captured)
     page = report(result)
     assert len(page.encode()) < 5e6 and "merged into 4,096 groups" in page
+
+
+def test_a_page_that_is_too_large_merges_further(monkeypatch):
+    monkeypatch.setattr("locplugins.reports.page.MOST_TOWNS", 32)
+    monkeypatch.setattr("locplugins.reports.page.MOST_BYTES", 1000)
+    assert "merged into 4 groups" in report(lp.evaluate(lp.load(), [-1.1, 38.1, 5]))
 
 
 @pytest.mark.parametrize(

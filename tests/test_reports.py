@@ -235,7 +235,7 @@ def test_a_market_without_coordinates_has_a_full_page(tmp_path):
     assert png(result.plot()).startswith(b"\x89PNG")
 
 
-@pytest.mark.parametrize("plots", [{"name": ["Far"], "x": [4], "y": [0]}])
+@pytest.mark.parametrize("plots", [None, {"name": ["Far"], "x": [4], "y": [0]}])
 @pytest.mark.parametrize("opening_cost", [1, 1000])
 def test_a_plan_that_closes_a_store(plots, opening_cost, tmp_path):
     problem = lp.MultiFacility(

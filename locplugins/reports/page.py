@@ -4,6 +4,7 @@ import base64
 import hashlib
 import json
 from collections.abc import Iterator
+from functools import partial
 from importlib.resources import files
 from typing import Any
 
@@ -16,14 +17,18 @@ from locplugins.reports.charts import charts_of
 from locplugins.reports.figures import key_figures
 from locplugins.reports.maps import scene as colours
 from locplugins.reports.maps.composing import has_map, scene_of
+from locplugins.reports.maps.marks import STAR
 from locplugins.reports.maps.scene import Scene
 from locplugins.reports.maps.streets import TILES, street_fit
 from locplugins.reports.maps.svg import Canvas
+from locplugins.reports.maps.towns import MOST_TOWNS
 from locplugins.reports.origins import Origins, origins_of
+from locplugins.reports.places import on_junctions
 from locplugins.reports.scales import OURS
 from locplugins.reports.tables import MOST_SITES, origins_table, tables
 from locplugins.results.record import Record
 
+MOST_BYTES = 5_000_000  # only long names in a map that is full in every way come near it
 MOST_LISTED, MOST_STORES = 100, 40  # rows of named sites, and of existing stores
 MOST_ORIGINS = 15  # rows of demand points, in place of a map
 FEW_TOWNS = 600  # marks, up to which cells have an outline that shows
@@ -38,41 +43,55 @@ _TEMPLATES = jinja2.Environment(
 
 def report(result: Record, standalone: bool = True, origins: Origins | None = None) -> str:
     """The page or, for a notebook, only its body, which has no script."""
-    problem = result.problem
-    assert problem is not None
-    origins = origins or origins_of(result)
-    scene = scene_of(result, origins) if has_map(result) else None
-    places = [mark.place for mark in scene.marks if mark.place is not None] if scene else []
-    listed = result.candidates or (problem.plots is not None and not problem.plots.are_junctions)
-    assumed = list(assumptions(problem))
-    script = _asset("page.js")
-    return _TEMPLATES.get_template("page.html").render(
+    origins, script = origins or origins_of(result), _asset("page.js")
+    render = partial(
+        _TEMPLATES.get_template("page.html").render,
+        _contents(result, origins),
         standalone=standalone,
         style=_asset("page.css"),
         script=script,
         script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
-        result=result,
-        title="Where to open the next store" if result.plan is None else "A plan for the network",
-        headline=wording.headline(result),
-        figures=key_figures(result),
-        cautions=list(wording.cautions(result)),
-        reasons=list(wording.details(result)),
-        sureness=wording.sureness(result),
-        map=None if scene is None else _map(result, scene),
-        keys={place: key for key, place in enumerate(places)},
-        tables=[
-            *tables(result, MOST_LISTED if listed else MOST_SITES, MOST_STORES),
-            *([] if scene else [origins_table(problem.market, origins, MOST_ORIGINS)]),
-        ],
-        charts=list(charts_of(result)),
-        ours=OURS,
-        star=Canvas.outline("star", 10),
-        inputs=[
-            (wording.reading(it), [note for note in it.notes if note not in assumed])
-            for it in result.inputs
-        ],
-        assumptions=assumed,
     )
+    if not has_map(result):
+        return render(map=None, keys={})
+    for most_towns in (MOST_TOWNS, MOST_TOWNS // 8):
+        scene = scene_of(result, origins, most_towns)
+        places = [mark.place for mark in scene.marks if mark.place is not None]
+        page = render(map=_map(result, scene), keys={it: key for key, it in enumerate(places)})
+        if len(page.encode()) < MOST_BYTES:
+            break
+    return page
+
+
+def _contents(result: Record, origins: Origins) -> dict[str, Any]:
+    """All but the map."""
+    problem = result.problem
+    assert problem is not None
+    is_listed = result.candidates or (problem.plots is not None and not on_junctions(problem))
+    shown = list(tables(result, MOST_LISTED if is_listed else MOST_SITES, MOST_STORES))
+    if not has_map(result):
+        shown.append(origins_table(problem.market, origins, MOST_ORIGINS))
+    assumed = list(assumptions(problem))
+    return {
+        "result": result,
+        "title": "Where to open the next store"
+        if result.plan is None
+        else "A plan for the network",
+        "headline": wording.headline(result),
+        "figures": key_figures(result),
+        "cautions": list(wording.cautions(result)),
+        "reasons": list(wording.details(result)),
+        "sureness": wording.sureness(result),
+        "tables": shown,
+        "charts": list(charts_of(result)),
+        "ours": OURS,
+        "star": Canvas.outline("star", STAR),
+        "inputs": [
+            (wording.reading(entry), [note for note in entry.notes if note not in assumed])
+            for entry in result.inputs
+        ],
+        "assumptions": assumed,
+    }
 
 
 def _asset(name: str) -> str:

@@ -9,7 +9,7 @@ from locplugins.reports.maps.labels import place_labels
 from locplugins.reports.maps.profit import profit_shading
 from locplugins.reports.maps.scene import Scene
 from locplugins.reports.maps.shares import share_shadings
-from locplugins.reports.maps.towns import ground_of, towns_of
+from locplugins.reports.maps.towns import MOST_TOWNS, ground_of, towns_of
 from locplugins.reports.origins import Origins
 from locplugins.reports.outcome import opened
 from locplugins.reports.places import in_plane
@@ -28,10 +28,10 @@ def has_map(result: Record) -> bool:
     return result.problem is not None and result.problem.market.has_positions and placed
 
 
-def scene_of(result: Record, origins: Origins) -> Scene:
+def scene_of(result: Record, origins: Origins, most_towns: int = MOST_TOWNS) -> Scene:
     problem = result.problem
     assert problem is not None
-    market, towns = problem.market, towns_of(problem.market, origins)
+    market, towns = problem.market, towns_of(problem.market, origins, most_towns)
     answers = list(marks.answer_marks(result, problem))
     compared = list(marks.compared_marks(result, problem))
     further = list(marks.further_marks(result, problem, [*answers, *compared]))

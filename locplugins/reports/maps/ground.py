@@ -16,6 +16,7 @@ FINEST = 1e-5  # of the map's side: the detail that polygons keep if there is ro
 ROAD_DETAIL = 2e-4
 MOST_DISCS = 3000
 ROAD_CLASSES = ((65.0, 1.6), (33.0, 0.9), (0.0, 0.35))  # from so many km/h, so many px wide
+FEW_SEGMENTS, BOLDER = 2000, 2.5  # hairlines suit only a dense network
 MOST_SEGMENTS = 200_000  # beyond which a class of slower roads is not worth merging
 
 
@@ -59,6 +60,7 @@ def roads_in(problem: Problem, window: Array) -> tuple[list[Roads], bool]:
         return [], True
     side = np.ptp(window, axis=0).max()
     segments, speeds = travel.lines(window + np.array([[-0.25], [0.25]]) * side)
+    bolder = BOLDER if len(segments) < FEW_SEGMENTS else 1
     found: list[Roads] = []
     room, fastest = MOST_CORNERS, np.inf
     for slowest, width in ROAD_CLASSES:
@@ -68,7 +70,7 @@ def roads_in(problem: Problem, window: Array) -> tuple[list[Roads], bool]:
         lines, fastest = _merged(segments[rows], ROAD_DETAIL * side), slowest
         costs = np.cumsum([len(line) + CORNERS_TO_START for line in lines])
         fitting = int(np.searchsorted(costs, room))
-        found += [Roads(lines[:fitting], width)] if fitting else []
+        found += [Roads(lines[:fitting], width * bolder)] if fitting else []
         if fitting < len(lines):
             return found, False
         room -= _cost(lines)

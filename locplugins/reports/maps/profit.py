@@ -84,8 +84,8 @@ def _one_store(result: Record, problem: Problem) -> tuple[SiteObjective, float, 
         own = remaining_attraction(result) + sum(attraction_of(problem, site) for site in sites)
         kernel = replace(kernel, columns=kernel.columns | {"own": own})
         qualities = objective.lower[2], objective.upper[2]
-        baseline = kernel.income * result.plan.captured + problem.entrant.opening_cost
-        caption = f"What one more {store} would add to the plan's profit, at each place."
+        baseline = kernel.income * result.plan.captured
+        caption = f"What one more {store} would add at each place, if the plan had room for it."
         return (
             SiteObjective(kernel, objective.area, qualities, ("profit",)),
             quality,

@@ -28,12 +28,12 @@ class Towns(NamedTuple):
     origins: Origins
 
 
-def towns_of(market: Market, origins: Origins) -> Towns:
+def towns_of(market: Market, origins: Origins, most: int) -> Towns:
     count = len(market.weight)
-    if count <= MOST_TOWNS:
+    if count <= most:
         sizes = np.ones(count, int)
         return Towns(market.positions, market.weight, list(market.names), sizes, origins)
-    size = 1 << (-(-count // MOST_TOWNS) - 1).bit_length()
+    size = 1 << (-(-count // most) - 1).bit_length()
     order, group = tree_order(market.positions, size), np.empty(count, int)
     group[order] = np.arange(count) // size
     sizes, weight = np.bincount(group), np.bincount(group, market.weight).astype(float)
