@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 
 USUALLY_TRIED = 100  # of the follower's plots, at most, against one leader
 VALUES_A_PLOT = 20  # if the follower's quality is free
+CLOSER = 5  # a leader's profit jumps, so its first samples deserve so many times the usual work
 TASK_LEADERS = 64, 1024  # the fewest that repay a search's rounds, and the most
 MOST_PULLS = 1 << 22  # pairs of a leader and a demand point that are held at once
 
@@ -47,8 +48,9 @@ class LeaderOnPlots(Listed):
         is_free = [bool((side.highest > side.lowest).any()) for side in (ours, theirs)]
         self.is_exact = not any(is_free)
         tried = min(len(theirs), USUALLY_TRIED) * (VALUES_A_PLOT if is_free[1] else 1)
-        self.terms = len(ours.kernel) * tried
-        self.task_rows = int(np.clip(TASK_TERMS // self.terms, *TASK_LEADERS))
+        terms = len(ours.kernel) * tried
+        self.terms = terms // CLOSER + 1
+        self.task_rows = int(np.clip(TASK_TERMS // terms, *TASK_LEADERS))
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_enclosure"}

@@ -10,7 +10,7 @@ import numpy as np
 from locplugins.core.arrays import Array, Index
 from locplugins.core.listed import Listed, rows_of
 from locplugins.problems.plots.plots import Plots
-from locplugins.problems.plots.sums import Contest, PlotSums
+from locplugins.problems.plots.sums import MOST_HELD, Contest, PlotSums
 
 if TYPE_CHECKING:
     from locplugins.problems.plots.enclosure import PlotEnclosure
@@ -35,9 +35,11 @@ class PlotObjective(Listed):
         self.sums = PlotSums(plots)
         self.n_objectives, self.terms = len(goals), len(plots.kernel)
         self.ranked = RANKED_JUNCTIONS if plots.are_junctions else len(plots)
-        # On roads the distances cost most, and one search serves every plot: so there is one task.
+        self.task_rows = int(TASK_TERMS // self.terms) + 4
         on_roads = plots.market.travel is not None and plots.market.travel.role == "roads"
-        self.task_rows = np.iinfo(np.int32).max if on_roads else int(TASK_TERMS // self.terms) + 4
+        if on_roads and len(plots) * self.terms > MOST_HELD:
+            # Every task would search the roads again, where one search serves all plots.
+            self.task_rows = np.iinfo(np.int32).max
         self._pulls = None
         if contender is not None:
             self._pulls = contender[0].attraction([0], np.array([contender[1]]))
