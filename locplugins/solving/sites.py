@@ -12,6 +12,7 @@ from locplugins.problems.problem import Problem
 from locplugins.results.record import Facility, Gain, Site
 
 MOST_ALTERNATIVES = 20
+TYPED_DIGITS = 12  # they resolve a tenth of a millimetre on the Earth
 Customers = tuple[Array, Array]  # the demand of each existing facility, and of each new one
 
 
@@ -33,11 +34,17 @@ def as_records(
     xy: list[Any] = [(None, None)] * len(figures)
     lonlat, projection = xy, market.projection
     if positions is not None:
-        in_tables = projection is not None and market.crs is not None
-        xy = (projection.to_tables(positions) if projection and in_tables else positions).tolist()
-        lonlat = lonlat if projection is None else projection.to_lonlat(positions).tolist()
+        xy, tidy = positions.tolist(), _as_typed if len(names) else np.ndarray.tolist
+        if projection is not None:
+            lonlat = tidy(projection.to_lonlat(positions))
+            xy = xy if market.crs is None else tidy(projection.to_tables(positions))
     rows = zip(xy, figures.tolist(), lonlat, names or [None] * len(figures), strict=True)
     return tuple(Site(*[*at, *values, *degrees, name]) for at, values, degrees, name in rows)
+
+
+def _as_typed(coordinates: Array) -> list[list[float]]:
+    """A plot's, without the rounding of the way to the plane and back."""
+    return [[float(f"{value:.{TYPED_DIGITS}g}") for value in row] for row in coordinates.tolist()]
 
 
 def distinct(market: Market, points: Array, near: float) -> list[int]:
