@@ -1,18 +1,25 @@
 """Several stores in the plane: UEGO beside one-at-a-time opening and two stock optimisers."""
 
+import sys
 import time
 
 import numpy as np
 
 import locplugins as lp
-from benchmarks.table import Table, timed
+from benchmarks.table import Table
 from locplugins.algorithms.base import Run
 from locplugins.algorithms.uego import UEGO
 from locplugins.core.composite import Parts
 
-STORES, POINTS, SEEDS, PEER_SEEDS = 5, 200, 10, 3
-MARKETS = {"fixed": 1, "exponential": 2}  # the expenditure, and the market's seed
+STORES, POINTS, SEEDS, PEER_SEEDS = 5, 200, 10, 2
+MARKETS = {"exponential": 2, "fixed": 1}  # the expenditure, and the market's seed
 POPULATION, GENERATIONS = 50, 20  # a peer looks at the clock after so many
+
+
+def cpu_timed(function, *arguments, **options):
+    started = time.process_time()
+    outcome = function(*arguments, **options)
+    return outcome, time.process_time() - started
 
 
 def network(kind):
@@ -32,10 +39,10 @@ def one_at_a_time(problem):
 def sade(problem, seconds, seed):
     import pygmo as pg
 
-    deadline = time.perf_counter() + seconds
+    deadline = time.process_time() + seconds
     algorithm = pg.algorithm(pg.sade(gen=GENERATIONS, ftol=0, xtol=0, memory=True, seed=seed))
     population = pg.population(problem.to_pygmo("repair"), POPULATION, seed=seed)
-    while time.perf_counter() < deadline:
+    while time.process_time() < deadline:
         population = algorithm.evolve(population)
     return -population.champion_f[0]
 
@@ -44,13 +51,13 @@ def cmaes(problem, seconds, seed):
     """In the unit box, with whole generations as batches, and restarts that double in size."""
     import cma
 
-    deadline, rng = time.perf_counter() + seconds, np.random.default_rng(seed)
+    deadline, rng = time.process_time() + seconds, np.random.default_rng(seed)
     fitness, best, size = problem.to_pygmo("repair"), np.inf, POPULATION
     lower, upper = fitness.get_bounds()
-    while time.perf_counter() < deadline:
+    while time.process_time() < deadline:
         options = {"bounds": [0, 1], "popsize": size, "seed": seed + size, "verbose": -9}
         search = cma.CMAEvolutionStrategy(rng.random(len(lower)), 0.3, options)
-        while not search.stop() and time.perf_counter() < deadline:
+        while not search.stop() and time.process_time() < deadline:
             points = search.ask()
             values = fitness.batch_fitness((lower + np.array(points) * (upper - lower)).ravel())
             search.tell(points, values.tolist())
@@ -60,14 +67,17 @@ def cmaes(problem, seconds, seed):
 
 
 def plans_in_plane(kinds=tuple(MARKETS)):
-    table = Table(["demand", "method", "runs", "seconds", "best loses", "worst loses"])
+    table = Table(["demand", "method", "runs", "CPU seconds", "best loses", "worst loses"])
     for kind in kinds:
         problem = network(kind)
         results, seconds = zip(
-            *(timed(lp.solve, problem, seed=s) for s in range(SEEDS)), strict=True
+            *(cpu_timed(lp.solve, problem, seed=s) for s in range(SEEDS)), strict=True
         )
         allowed = float(np.median(seconds))
-        greedy, greedy_seconds = timed(one_at_a_time, problem)
+        print(
+            f"    first {seconds[0]:.1f} s, slowest other {max(seconds[1:]):.1f} s", file=sys.stderr
+        )
+        greedy, greedy_seconds = cpu_timed(one_at_a_time, problem)
         rows = {
             "UEGO": ([result.plan.profit for result in results], allowed),
             "one at a time": ([greedy], greedy_seconds),
