@@ -6,7 +6,7 @@ from typing import Any, cast
 from locplugins.algorithms.base import Algorithm, Solutions
 from locplugins.algorithms.selection import Branching, Interchange
 from locplugins.algorithms.selection.branching import NO_BOUND
-from locplugins.core.errors import InputError
+from locplugins.core.errors import InputError, SolveError
 from locplugins.core.evaluator import Evaluator, Halt
 from locplugins.core.objective import Objective
 from locplugins.islands.rounds import Rounds
@@ -58,4 +58,9 @@ class PlanOnPlots(Method):
         return fields | {"certificate": replace(made, reason=reason)}
 
     def _fields(self, solutions: Solutions) -> dict[str, Any]:
-        return plan_fields(self.problem, [*map(self.problem.layout_of_point, solutions.points)])
+        points = solutions.usable(self.objective).points
+        if not len(points):
+            raise SolveError(
+                "No plan had a finite profit. Check the model's own functions for NaN."
+            )
+        return plan_fields(self.problem, [*map(self.problem.layout_of_point, points)])

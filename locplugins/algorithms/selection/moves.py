@@ -25,7 +25,8 @@ def selection_of(objective: Objective, algorithm: str) -> Selection:
 
 
 def is_better(worth: float, than: float) -> bool:
-    return worth > than + NOISE * abs(than) if np.isfinite(than) else worth > than
+    """Any finite worth is better than one that is not."""
+    return worth > than + NOISE * abs(than) if np.isfinite(than) else bool(np.isfinite(worth))
 
 
 def changed(choice: Array, option: int, level: float) -> Array:

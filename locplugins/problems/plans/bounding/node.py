@@ -12,7 +12,7 @@ from locplugins.core.rules import Rules
 from locplugins.core.selection import Branch
 from locplugins.problems.intervals.arithmetic import LIBRARY
 from locplugins.problems.plans.bounding import master
-from locplugins.problems.plans.bounding.picking import Picked, picked
+from locplugins.problems.plans.bounding.picking import picked
 from locplugins.problems.plans.bounding.qualities import Cells
 from locplugins.problems.plans.bounding.tangents import Tangents
 from locplugins.problems.plans.options import Options
@@ -29,6 +29,14 @@ class Columns(NamedTuple):
 
     def take(self, rows: Mask) -> Columns:
         return Columns(self.options[rows], self.levels[rows], self.fractions[rows])
+
+
+class Row(NamedTuple):
+    """A constraint on the columns' fractions x: factors @ x ≤ limit."""
+
+    factors: Array | Mask
+    limit: float
+    is_equality: bool = False
 
 
 class Parameters(NamedTuple):
@@ -84,40 +92,48 @@ class Node:
         spent = options.spending(settled, self.branch.low[settled]).sum()
         offset = tangents.income + options.savings - spent - options.other_cost[settled].sum()
         spending = options.spending(chosen, columns.levels)
-        unit = float(np.abs(spending).mean()) or 1.0
-        groups, member = np.unique(rules.group[chosen], return_inverse=True)
-        is_sure = (rules.required_groups | rules.groups_of(self.branch.forced))[groups]
         distinct, which = np.unique(chosen, return_inverse=True)
-        cliques = rules.cliques(distinct)
-        least, most = (count - rules.count(self.is_settled) for count in (rules.least, rules.most))
-        counted = rules.counted[chosen]
-        rows = [
-            *((member == at, 1, sure) for at, sure in enumerate(is_sure)),
-            *((clique[which], 1, False) for clique in cliques),
-            (counted, most, least == most),
-            *([(-1.0 * counted, -least, False)] if 0 < least < most else []),
-        ]
-        if has_budget := np.isfinite(rules.budget):
-            rows.append((spending / unit, (rules.budget - spent) / unit, False))
-        matrix, limits, is_equality = (np.array(part, float) for part in zip(*rows, strict=True))
-        program = master.Program(
-            tangents.ratios(chosen, self.extra(chosen, columns.levels)),
-            tangents.stakes,
-            spending + options.other_cost[chosen],
-            member,
-            matrix,
-            limits,
-            is_equality > 0,
+        cliques, member = (
+            rules.cliques(distinct),
+            np.unique(rules.group[chosen], return_inverse=True)[1],
         )
-        even = np.clip(columns.fractions.sum(), 0.5, len(groups) / 2) / len(groups)
+        groups, unit = member.max() + 1, float(np.abs(spending).mean()) or 1.0
+        rows = [*self._group_rows(chosen), *(Row(clique[which], 1) for clique in cliques)]
+        rows += self._count_rows(chosen)
+        if has_budget := np.isfinite(rules.budget):
+            rows.append(Row(spending / unit, (rules.budget - spent) / unit))
+        matrix, limits, is_equality = (np.array(part, float) for part in zip(*rows, strict=True))
+        ratios = tangents.ratios(chosen, self.extra(chosen, columns.levels))
+        costs = spending + options.other_cost[chosen]
+        program = master.Program(
+            ratios, tangents.stakes, costs, member, matrix, limits, is_equality > 0
+        )
+
+        even = np.clip(columns.fractions.sum(), 0.5, groups / 2) / groups
         start = (1 - EVENNESS) * columns.fractions + EVENNESS * even / np.bincount(member)[member]
         found = master.solved(program, start, cutoff - offset, accuracy, halt)
+
         multipliers, tolls = np.maximum(found.multipliers, 0), np.zeros(len(rules))
-        of_cliques = multipliers[len(groups) :][: len(cliques)]
+        of_cliques = multipliers[groups:][: len(cliques)]
         tolls[distinct] = of_cliques @ cliques
         price = multipliers[-1] / unit if has_budget else 0.0
         parameters = Parameters(found.shares, price, tolls, of_cliques.sum())
         return parameters, columns._replace(fractions=found.fractions), found.value + offset
+
+    def _group_rows(self, chosen: Index) -> list[Row]:
+        rules = self.rules
+        groups, is_sure = rules.group[chosen], rules.groups_of(rules.required | self.branch.forced)
+        return [Row(groups == group, 1, is_sure[group]) for group in np.unique(groups)]
+
+    def _count_rows(self, chosen: Index) -> list[Row]:
+        rules, settled = self.rules, self.rules.count(self.is_settled)
+        counted, least, most = (
+            1.0 * rules.counted[chosen],
+            rules.least - settled,
+            rules.most - settled,
+        )
+        lower = [Row(-counted, -least)] if 0 < least < most else []
+        return [Row(counted, most, least == most), *lower]
 
     def priced(
         self, parameters: Parameters, levels: Array, cutoff: float, accuracy: float
@@ -143,9 +159,7 @@ class Node:
             if not np.isfinite(values).all():
                 endless = np.full(values.shape, np.inf)
                 return Priced(np.inf, endless, endless[:, 0], levels, gains)
-            best: Picked = picked(
-                self.rules, live, values.max(axis=1), self.branch.forced[live], error
-            )
+            best = picked(self.rules, live, values.max(axis=1), self.branch.forced[live], error)
             if_taken = constant + best.beside[:, None] + values
             if not self.is_range[live].any():
                 break
