@@ -20,14 +20,13 @@ def compiled(function: Callable[..., Any], static: int) -> Callable[..., Any]:
     return jax.jit(function, static_argnums=tuple(range(static)), compiler_options=OPTIONS)
 
 
-def added_together(totals: Sequence[jax.Array], parts: Sequence[jax.Array]) -> list[jax.Array]:
-    """Each total plus its part, in one loop.
+def halved(parts: Sequence[jax.Array], axis: int) -> jax.Array:
+    """The parts, stacked, each with the two halves of this axis added up.
 
     XLA gives every result a loop of its own, and repeats in each what the parts have in common.
-    Only a reduction may have several results, so these sums are reductions over two elements.
+    Only a reduction may have several results, so each part is first added to zero by one.
     """
-    if len(totals) == 1:
-        return [totals[0] + parts[0]]
-    is_first = lax.broadcasted_iota(jnp.int32, (2, *totals[0].shape), 0) == 0
-    pairs = [jnp.where(is_first, total, part) for total, part in zip(totals, parts, strict=True)]
-    return list(lax.reduce(pairs, [0.0] * len(pairs), lambda a, b: list(map(lax.add, a, b)), (0,)))
+    is_first = lax.broadcasted_iota(jnp.int32, (2, *parts[0].shape), 0) == 0
+    pairs = [jnp.where(is_first, 0.0, part) for part in parts]
+    whole = lax.reduce(pairs, [0.0] * len(pairs), lambda a, b: list(map(lax.add, a, b)), (0,))
+    return jnp.stack([lax.add(*jnp.split(part, 2, axis)) for part in whole])

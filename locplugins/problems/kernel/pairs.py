@@ -13,7 +13,7 @@ from jax import lax
 
 from locplugins.core.arrays import Array, Index
 from locplugins.problems.formula.precision import own_settings
-from locplugins.problems.kernel.compiling import compiled
+from locplugins.problems.kernel.compiling import compiled, halved
 
 STEP, PAIRS = 60, 3840  # side by side, so that interim results stay in the cache; and in a call
 MOST_LISTED = 16 * PAIRS
@@ -73,10 +73,7 @@ def _compiled_pairs(summands: Summands, table: jax.Array, data: Any, listed: jax
             mode="promise_in_bounds", wrap_negative_indices=False
         )
         parts = summands(list(rows.transpose(1, 0, 2)), list(pairs.T[1:, :, None]), data)
-        # One reduction works out all fields together. Over two elements, XLA vectorises it.
-        parts = [jnp.broadcast_to(part, (STEP, size)).reshape(STEP, 2, -1) for part in parts]
-        halves = lax.reduce(parts, [0.0] * len(parts), lambda a, b: list(map(lax.add, a, b)), (1,))
-        stacked = jnp.stack(halves)
+        stacked = halved([jnp.broadcast_to(part, (STEP, size)) for part in parts], 1)
         return sum((stacked[..., k] for k in range(1, size // 2)), stacked[..., 0])
 
     def add_step(at: jax.Array, found: jax.Array) -> jax.Array:

@@ -30,10 +30,10 @@ from locplugins.problems.formula.term import (
     term,
     with_numbers,
 )
-from locplugins.problems.kernel.compiling import added_together, compiled
+from locplugins.problems.kernel.compiling import compiled, halved
 
 BLOCK = 16  # demand points in a step
-LANES = 32  # sites in a step
+LANES = 32  # sites in a step; half as many with derivatives, whose batches are often short
 GROUPS = 32  # of lanes, in a call
 LEVELS = 5  # qualities that share a position's distances, where there are several
 SUMS = (1, 5, 11)  # running sums per goal, by order of derivative
@@ -78,21 +78,27 @@ def compiled_sums(layout: Layout, data: Data, blocks: Array, spans: Array, sites
     qualities, levelled = sites[:, 2 : 2 + layout.levels], slice(2, 2 + layout.levels)
     if "quality_exponent" in data.numbers:
         sites = sites.at[:, levelled].set(strength(form, qualities))
-    tile = (BLOCK, LANES) if layout.levels == 1 else (layout.levels, BLOCK, LANES)
+    lanes = sites.shape[2]
+    levels = () if layout.levels == 1 else (layout.levels,)
+    running = jnp.zeros((width, *levels, BLOCK if width == 1 else BLOCK // 2, lanes))
 
     def sum_group(group: Array, found: Array) -> Array:
-        def add_block(at: Array, sums: list[Array]) -> list[Array]:
+        def add_block(at: Array, sums: Array) -> Array:
             columns = list(_row(data.table, _row(blocks, at))[..., None])
-            return added_together(sums, layout(columns, _row(sites, group), data))
+            parts = layout(columns, _row(sites, group), data)
+            if width == 1:
+                return sums + parts[0]
+            whole = [jnp.broadcast_to(part, (*levels, BLOCK, lanes)) for part in parts]
+            return sums + halved(whole, len(levels))
 
         first, last = _row(spans, group)
-        sums = lax.fori_loop(first, last, add_block, [jnp.zeros(tile)] * width)
-        totals = jnp.stack(sums, axis=-3).sum(axis=-2).reshape(1, -1, LANES)
+        sums = lax.fori_loop(first, last, add_block, running).sum(axis=-2)
+        totals = sums.swapaxes(0, -2).reshape(1, -1, lanes)
         return lax.dynamic_update_slice_in_dim(
             found, totals, group, 0, allow_negative_indices=False
         )
 
-    nothing = jnp.zeros((GROUPS, layout.levels * width, LANES))
+    nothing = jnp.zeros((GROUPS, layout.levels * width, lanes))
     return _finished(layout, data, lax.fori_loop(0, spans[-1, 1], sum_group, nothing), qualities)
 
 
@@ -161,7 +167,7 @@ def _contest(form: Form, data: Data, point: dict[str, Array], site: list[Array])
 
 def _by_quality(layout: Layout, found: Array, quality: Array) -> Array:
     """The chain rule, from derivatives by the strength to those by the quality."""
-    sums = found.reshape(len(found), len(layout.goals), -1, LANES)
+    sums = found.reshape(len(found), len(layout.goals), -1, found.shape[2])
     _, slope, bend = _along(partial(strength, layout.form), quality, jnp.ones_like(quality), 2)
     turned = sums.at[:, :, 3].multiply(slope)
     if layout.order == 2:

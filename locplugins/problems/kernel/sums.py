@@ -186,6 +186,7 @@ class Kernel:
         rows = sites
         if contenders is not None:
             rows = np.hstack([sites, self.as_pulls(contenders[:0], contenders)])
+        size = LANES // 2 if order else LANES
         sums = np.empty((len(rows), layout.levels * len(goals) * SUMS[order]))
         spans = np.full((GROUPS + 1, 2), (0, -(-len(self) // BLOCK)), np.int32)
         with own_settings():
@@ -194,19 +195,19 @@ class Kernel:
                 listed = np.zeros(self.capacity, np.int32)
                 listed[: len(visits.blocks)] = visits.blocks
                 blocks = jax.device_put(listed)
-            for first in range(0, len(rows), GROUPS * LANES):
-                part = rows[first : first + GROUPS * LANES]
-                spans[-1, 1] = groups = -(-len(part) // LANES)
+            for first in range(0, len(rows), GROUPS * size):
+                part = rows[first : first + GROUPS * size]
+                spans[-1, 1] = groups = -(-len(part) // size)
                 if visits is not None:
-                    spans[:groups] = visits.spans[first // LANES :][:groups]
+                    spans[:groups] = visits.spans[first // size :][:groups]
                 filled, lanes = (
-                    np.ones((groups * LANES, rows.shape[1])),
-                    np.ones((GROUPS, rows.shape[1], LANES)),
+                    np.ones((groups * size, rows.shape[1])),
+                    np.ones((GROUPS, rows.shape[1], size)),
                 )
                 filled[: len(part)] = part
-                lanes[:groups] = filled.reshape(groups, LANES, -1).transpose(0, 2, 1)
+                lanes[:groups] = filled.reshape(groups, size, -1).transpose(0, 2, 1)
                 done = np.asarray(compiled_sums(layout, data, blocks, spans, lanes))[:groups]
-                by_site = done.transpose(0, 2, 1).reshape(groups * LANES, -1)
+                by_site = done.transpose(0, 2, 1).reshape(groups * size, -1)
                 sums[first : first + len(part)] = by_site[: len(part)]
         return sums.reshape(len(rows), layout.levels * len(goals), SUMS[order])
 

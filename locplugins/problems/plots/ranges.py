@@ -6,7 +6,6 @@ from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 
 from locplugins.core.arrays import Array, Index
@@ -17,7 +16,7 @@ from locplugins.problems.intervals.library import xp
 from locplugins.problems.intervals.majorant import ALLOWANCE, Enclosing
 from locplugins.problems.intervals.rules import Enclosed, constant
 from locplugins.problems.intervals.trace import enclosing
-from locplugins.problems.kernel.compiling import added_together, compiled
+from locplugins.problems.kernel.compiling import compiled, halved
 from locplugins.problems.kernel.sums import Kernel
 from locplugins.problems.plots.plots import Plots
 from locplugins.problems.plots.sums import Streamed
@@ -157,7 +156,7 @@ def _plain_sums(layout: _Layout, *data: Any) -> Array:
 @partial(compiled, static=1)
 def _compiled_sums(layout: _Layout, *data: Any) -> jax.Array:
     fields = _summands(layout, *data)
-    return jnp.stack(added_together([jnp.zeros(fields[0].shape)] * len(fields), fields)).sum(axis=2)
+    return halved(fields, 1).sum(axis=2)
 
 
 @lru_cache(maxsize=64)
