@@ -19,7 +19,7 @@ from locplugins.core.threads import ONE_THREAD
 from locplugins.readers.starter import write_generated
 
 RELEASE = "1d4b41c"
-PATIENCE = 150  # seconds that the release is given
+PATIENCE = 150  # seconds that the release, or a proof in a study, is given
 DECAYS = {
     "d^1": {"exponent": 1},
     "d^1.7": {"exponent": 1.7},
@@ -144,12 +144,10 @@ def shortfall(kind, seed):
     """How far the default search ends below the proof's upper bound, and whether that closed."""
     rng = np.random.default_rng(seed)
     decay = {"exponent": round(rng.uniform(1, 3), 2)} if seed % 3 else DECAYS["exp(0.3 d)"]
-    layout, points = "clustered" if seed % 2 else "uniform", int(rng.integers(3000, 8000))
+    layout, points = "clustered" if seed % 2 else "uniform", int(3000 * 15 ** rng.random())
     problem = lp.generate(points, points // 60, expenditure=kind, layout=layout, seed=seed, **decay)
-    profit, certificate = (
-        lp.solve(problem).best.profit,
-        lp.solve(problem, seed=1, certify=True).certificate,
-    )
+    profit = lp.solve(problem).best.profit
+    certificate = lp.solve(problem, seed=1, certify=True, time_limit=PATIENCE).certificate
     assert profit <= certificate.upper
     return (certificate.upper - profit) / max(1, abs(profit)), certificate.certified
 
