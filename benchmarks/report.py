@@ -9,7 +9,7 @@ import locplugins as lp
 from benchmarks.analyst import write_spain
 from benchmarks.table import Table, timed
 
-CITIES, STORES = 200, 200
+POINTS, CITIES, STORES = 1_000_000, 200, 200
 
 
 def clustered(points):
@@ -28,14 +28,14 @@ def clustered(points):
     return lp.SingleFacility(market, quality=(1, 3), quality_cost={"per_unit": points / 10})
 
 
-def report(sizes=(100_000, 1_000_000)):
+def report():
     table = Table(["market", "solving, s", "writing, s", "report.html, MB", "origins.csv, MB"])
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         markets = {
             "Murcia, 28 towns": lp.load,
             f"Spain, {write_spain(folder):,} towns": lambda: lp.load(folder),
-            **{f"{size:,} points": lambda size=size: clustered(size) for size in sizes},
+            f"{POINTS:,} named points, {STORES} stores": lambda: clustered(POINTS),
         }
         for label, build in markets.items():
             result, solving = timed(lp.solve, build())
