@@ -102,7 +102,7 @@ def _limits(problem: Problem) -> str:
         rules.append(f"spends at most {figure(entrant.budget)}")
     if entrant.min_separation:
         rules.append(f"keeps them {figure(entrant.min_separation)} apart")
-    return ", and ".join(rules) + "."
+    return "; it ".join(rules) + "."
 
 
 def _economics(entrant: Entrant) -> str:
