@@ -132,17 +132,36 @@ def cut_off():
     ids=lambda keywords: next(iter(keywords)),
 )
 def test_the_solver_has_the_fitted_shares(keywords, monkeypatch):
-    monkeypatch.setattr("locplugins.fitting.shares.BLOCK_PAIRS", 25 * 15)
-    monkeypatch.setattr("locplugins.fitting.shares.KEPT_PAIRS", 1)
+    if keywords.keys() & {"perceived_quality", "matrix"}:  # in three blocks, of which one is kept
+        monkeypatch.setattr("locplugins.fitting.shares.BLOCK_PAIRS", 25 * 15)
+        monkeypatch.setattr("locplugins.fitting.shares.KEPT_PAIRS", 1)
     shops = SHOPS.assign(cafe=np.resize(["yes", "no"], 15))
     given = market(DEMAND, shops, **keywords)
     plots = {"candidates": SHOPS[["name", "x", "y"]][:1]} if "matrix" in keywords else {}
     problem = lp.SingleFacility(given, quality=1000, **plots)
-    fit = lp.fit(problem, flows=TRIPS, free=[*given.decay_parameters, *EVERYTHING[1:], "cafe"])
+    decay = given.decay_parameters if "decay" in keywords else ()
+    fit = lp.fit(problem, flows=TRIPS, free=[*decay, *EVERYTHING[1:], "cafe"])
     observed = fit.scatter[0].reshape(60, 15).sum(axis=1)
     solved = fit.problem.replace(weight=observed).customers_before
     assert [store.predicted for store in fit.stores] == pytest.approx(solved, rel=1e-11)
     assert fit.changes["features"]["cafe"].keys() == {"rate", "new"}
+
+
+def test_on_roads_the_fitted_file_has_the_fitted_shares(tmp_path):
+    pytest.importorskip("osmium")
+    folder = ROOT / "problems" / "river"
+    true = lp.load(folder).replace(exponent=1.3)
+    times = np.maximum(true.market.distances_to(true.market.facility_places), 1)
+    pull = true.market.facility_quality[:, None] / times**1.3
+    trips = long_table(
+        pd.DataFrame({"name": true.market.names}),
+        pd.DataFrame({"name": true.market.facility_names}),
+        (true.market.weight * pull / pull.sum(axis=0)).T,
+    )
+    fit = lp.fit(folder, flows=trips, free="exponent", out=tmp_path / "fitted.toml")
+    assert values(fit) == pytest.approx({"exponent": 1.3})
+    predicted = [store.predicted for store in fit.stores]
+    assert lp.load(tmp_path / "fitted.toml").customers_before == pytest.approx(predicted, rel=1e-11)
 
 
 def test_a_new_store_has_its_chains_appeal_and_the_stated_features():

@@ -9,6 +9,7 @@ from locplugins.fitting.variables import OF_CHAIN, is_refused, values_in
 from locplugins.problems.market import Market
 
 SPARE = 4  # draws that are made for each one wanted, since a market refuses some
+ROUNDED = 1e-2  # a value that the user has merely rounded is still the fitted one
 NOTABLE = 0.01  # the share of refused draws that gets a note
 
 
@@ -21,7 +22,13 @@ def drawn_values(
     offsets = rng.standard_normal((SPARE * count, len(names))) @ root.T
     if (freedom := uncertainty.degrees_of_freedom) is not None:
         offsets /= np.sqrt(rng.chisquare(freedom, (len(offsets), 1)) / freedom)
-    rows = values_in(market, names) + np.hstack([offsets, -offsets]).reshape(-1, len(names))
+    centre = values_in(market, names)
+    if (changed := ~np.isclose(centre, uncertainty.values, rtol=ROUNDED)).any():
+        warn(
+            f"The problem's {listing(np.array(names)[changed])} is not the fitted value. The draws "
+            "lie around the problem's, and have only their spread from the fit."
+        )
+    rows = centre + np.hstack([offsets, -offsets]).reshape(-1, len(names))
     refused = np.array(
         [[is_refused(*pair, market.decay) for pair in zip(names, row, strict=True)] for row in rows]
     )

@@ -75,14 +75,16 @@ def fit(
         source = problem if isinstance(problem, Problem | Market) else ProblemFile(problem)
         market, entrant = _parts(source)
         chosen = _decay_named(market, decay)
-        distances = _distances(market, entrant)
+        plots = [] if market.travel is None else _plots(market, entrant)
+        market.check_travel(*plots)
+        distances = Distances(market, forbidden_radii(market, Region(market, entrant).box))
         data, read = _observations(distances, flows, sales, columns or {}, file_options)
         wishes = wishes_of(market, free, list(parameters_of(chosen)), data.chosen)
         if isinstance(data, Sales) and data.header in wishes.features:
             raise InputError(f"{data.header} holds the sales, and cannot also explain them.")
         found = Fit(
             **_findings(data, wishes, chosen, seed),
-            inputs=(*market_inputs(market), *read),
+            inputs=(*market_inputs(market, travel_notes=market.travel_notes(*plots)), *read),
             seed=seed,
             seconds=time.perf_counter() - started,
             source=source,
@@ -94,13 +96,6 @@ def fit(
     return found
 
 
-def _distances(market: Market, entrant: Entrant) -> Distances:
-    """With the solver's floor. No problem is built, since a fit needs no site to choose from."""
-    if market.travel is not None:
-        market.check_travel(*_plots(market, entrant))
-    return Distances(market, forbidden_radii(market, Region(market, entrant).box))
-
-
 def _plots(market: Market, entrant: Entrant) -> list[Places]:
     """A matrix names them too, which is no slip."""
     if entrant.candidates is None:
@@ -110,6 +105,7 @@ def _plots(market: Market, entrant: Entrant) -> list[Places]:
 
 
 def _parts(source: ProblemFile | Problem | Market) -> tuple[Market, Entrant]:
+    """No problem is built, since a fit needs no site to choose from."""
     if isinstance(source, ProblemFile):
         return source.market(), source.entrant()
     return (source, Entrant()) if isinstance(source, Market) else (source.market, source.entrant)
@@ -201,6 +197,7 @@ def _uncertainty(main: Estimates) -> Uncertainty:
     told = main.free & ~main.boundless
     return Uncertainty(
         tuple(np.array(main.variables.names)[told].tolist()),
+        tuple(main.values[told].tolist()),
         tuple(map(tuple, main.covariance[np.ix_(told, told)].tolist())),
         main.doubts.degrees_of_freedom,
         main.doubts.dispersion,

@@ -69,9 +69,10 @@ def read_uncertainty(file: ProblemFile) -> Uncertainty | None:
     try:
         found = restore(Uncertainty, file.top["fit"])
         covariance = np.array(found.covariance, float)
-        if covariance.shape != (len(found.parameters),) * 2 or not np.isfinite(covariance).all():
-            raise ValueError("the covariance needs a row and a column for each parameter")
-        np.linalg.cholesky(covariance * found.dispersion)
+        if {len(found.values), *covariance.shape} != {len(found.parameters)}:
+            raise ValueError("each parameter needs a value, and a row and column of the covariance")
+        if not np.isfinite(np.linalg.cholesky(covariance * found.dispersion)).all():
+            raise ValueError("the covariance is not finite")
         if found.degrees_of_freedom is not None and not found.degrees_of_freedom >= 1:
             raise ValueError("degrees_of_freedom is below 1")
     except ValueError as error:

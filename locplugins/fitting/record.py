@@ -21,13 +21,14 @@ class Estimate:
 
 @dataclass(frozen=True)
 class Uncertainty:
-    """The covariance of the named parameters. For an appeal it is that of its logarithm.
+    """The values and covariance of the named parameters. An appeal stands as its logarithm.
 
     `degrees_of_freedom` are Student's, or None for the normal distribution. `dispersion` is above
     1 if the residuals show the variances to be so many times too small.
     """
 
     parameters: tuple[str, ...]
+    values: tuple[float, ...]
     covariance: tuple[tuple[float, ...], ...]
     degrees_of_freedom: int | None = None
     dispersion: float = 1.0

@@ -22,6 +22,7 @@ LEAST_VARIANCE = 1e-14  # of the noise: sales made by the model itself have only
 # Real stores of one chain differ by a fifth or more in sales for each m².
 MIRROR_SPREAD = 0.03
 MIRROR_EXPLAINED = 0.9  # of the variance of log sales, by quality and chain alone
+CHANCE_GAIN = 6.6  # χ² of one degree at 1%: what a useless decay may take off the squares
 FEWEST_TO_COMPARE = 2  # stores beyond the first of each chain
 
 
@@ -113,7 +114,8 @@ class Sales(Observations):
             return True
         rest = sales - quality * (quality @ sales) / (quality @ quality or 1)
         variance = rest @ rest / (freedom - 1)
-        return bool(variance < min(2 * fitted, (1 - MIRROR_EXPLAINED) * self._logarithms.var()))
+        is_as_good = variance < fitted * (1 + CHANCE_GAIN / freedom)
+        return bool(is_as_good and variance < (1 - MIRROR_EXPLAINED) * self._logarithms.var())
 
     def _moments(self, values: Array) -> Moments:
         """Every fold starts from the same values, and a pass over a large market takes a second."""

@@ -26,6 +26,7 @@ from locplugins.problems.market import Market
 
 BLOCK_PAIRS = 1 << 17  # in a call: fewer make calls dear, and more overflow the cache
 KEPT_PAIRS = 1 << 26  # distances that are kept between passes: 512 MiB. The rest are made anew.
+DESIGN_COLUMNS = 8  # with η, filled up to a multiple of this, so that fits share a compilation
 SAMPLED_POINTS = 2000  # to see what a typical distance is
 
 
@@ -139,7 +140,9 @@ class Shares:
             raise InputError("A fit needs at least two stores that customers choose between.")
 
     def moments(self, rule: Attraction, weights: Array, counts: Counts | None = None) -> Moments:
-        distances, size = self.distances, len(rule.by_pair) + rule.design.shape[1]
+        distances, wanted = self.distances, len(rule.by_pair) + rule.design.shape[1]
+        spare = -(rule.design.shape[1] + 1) % DESIGN_COLUMNS
+        rule, size = rule._replace(design=np.pad(rule.design, ((0, 0), (0, spare)))), wanted + spare
         by_store = np.zeros((1 + size, distances.stores))
         information = np.zeros((size, size))
         by_point = np.zeros((1 + size, 0 if counts is None else distances.points))
@@ -162,6 +165,8 @@ class Shares:
                 if counts is not None:
                     information += np.asarray(found[1])
                     by_point[:, rows] = np.asarray(found[2])[:, : len(weights[rows])]
+        by_store, by_point = by_store[: 1 + wanted], by_point[: 1 + wanted]
+        information = information[:wanted, :wanted]
         information = np.tril(information) + np.tril(information, -1).T  # the upper part is partial
         return Moments(by_store[0], by_store[1:].T, information, by_point[0], by_point[1:].T)
 

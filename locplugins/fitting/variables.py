@@ -162,7 +162,8 @@ def _of_chains(market: Market, wishes: Wishes) -> Iterator[tuple[Variable, Array
 
 def chains_of(market: Market) -> list[str]:
     """Each chain once, spelt as `appeal` spells it."""
-    return list({name.casefold(): name for name in market.facility_chains if name}.values())
+    names = [*market.facility_chains, market.chain if market.owned.any() else None]
+    return list({name.casefold(): name for name in names if name}.values())
 
 
 def members_of(market: Market, chain: str) -> Mask:
