@@ -7,6 +7,7 @@ from pymoo.problems import get_problem
 import locplugins as lp
 from locplugins.studies.indicators import Yardstick
 from locplugins.studies.statistics import holm, median_interval
+from tests import surveys
 from tests.helpers import CASES, Function, case, command, himmelblau
 
 
@@ -126,3 +127,18 @@ def test_the_command():
     )
     assert done.returncode == 0
     assert "hypervolume" in done.stdout
+
+
+@pytest.mark.parametrize(
+    ("kind", "count", "ours"),
+    [(lp.SingleFacility, {}, "enumeration"), (lp.MultiFacility, {"count": 2}, "interchange")],
+)
+def test_problems_on_candidates(kind, count, ours):
+    plots = surveys.tables(1, 6, seed=4)[1][["name", "x", "y"]]
+    problem = kind(surveys.market(*surveys.tables()), candidates=plots, quality=1500, **count)
+    runs = lp.compare(problem, seeds=1, max_evals=150, pop_size=10).runs
+    assert runs.algorithm.tolist() == [ours, "de", "pso", "ga"]
+    assert runs.error.tolist() == [""] * 4
+    assert runs.best.min() == runs.best[0] == pytest.approx(-lp.solve(problem).best.profit)
+    with pytest.raises(lp.InputError, match=f"chooses from a list. Compare {ours}"):
+        lp.compare(problem, "uego")

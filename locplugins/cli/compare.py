@@ -23,7 +23,7 @@ def compare(
             "--algorithms",
             metavar="NAME",
             help="Repeat it, or use commas: femoea, femoea:thesis, nsga2, spea2, sms-emoa, "
-            "moead, uego, de, ga, pso, pygmo:sade.",
+            "moead, uego, de, ga, pso, pygmo:sade. On candidates: enumeration, or interchange.",
         ),
     ] = None,
     seeds: Annotated[int, typer.Option(help="Runs of each algorithm on each problem.")] = 10,

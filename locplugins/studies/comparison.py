@@ -16,7 +16,6 @@ import pandas as pd
 
 from locplugins.algorithms.base import Algorithm
 from locplugins.core.arrays import Array
-from locplugins.core.bilevel import Bilevel
 from locplugins.core.errors import InputError
 from locplugins.core.evaluator import Halt
 from locplugins.core.files import check_folder, write_atomically
@@ -32,7 +31,7 @@ from locplugins.results.frames import csv_bytes
 from locplugins.solving.halting import Stopper
 from locplugins.studies.contestants import Outcome, Rules, compete
 from locplugins.studies.indicators import Yardstick
-from locplugins.studies.named_algorithms import resolve
+from locplugins.studies.named_algorithms import resolve, usual
 from locplugins.studies.statistics import summarise
 
 if TYPE_CHECKING:
@@ -40,7 +39,6 @@ if TYPE_CHECKING:
 
 DEFAULT_EVALUATIONS = 25_000  # 250 generations of 100, as in the papers on NSGA-II and SPEA2
 PYMOO_EQUALITY_TOLERANCE = 1e-4  # to which pymoo's own algorithms meet equalities
-_FRONT_ALGORITHMS = ("femoea", "nsga2", "spea2", "sms-emoa", "moead")
 
 
 @dataclass(frozen=True)
@@ -117,6 +115,7 @@ def compare(
     problems: ours, their files, or pygmo's or pymoo's: one, a list, or a mapping from names.
     algorithms: likewise. Names are registered ones ("femoea", or "femoea:thesis" for a preset),
         "nsga2", "spea2", "sms-emoa", "moead", "de", "ga", "pso", or "pygmo:" and one of pygmo's.
+        On candidates, ours is "enumeration" for one store and "interchange" for several.
     seeds: how many, or which.
     max_evals, time_limit: each run's budget; with neither, 25,000 evaluations.
     gradient_price: what the derivatives at a point cost, in evaluations, on top of its value.
@@ -139,7 +138,7 @@ def compare(
         name: _objective(problem) for name, problem in _named(problems, "problem").items()
     }
     entries = {
-        name: _named(_usual(objective) if algorithms is None else algorithms, "algorithm")
+        name: _named(usual(objective) if algorithms is None else algorithms, "algorithm")
         for name, objective in objectives.items()
     }
     for name, choices in entries.items():
@@ -217,12 +216,6 @@ def _tabulate(
     table = pd.DataFrame(runs)
     table["error"] = table.pop("error")
     return Comparison(table, summarise(table), pd.DataFrame(history), fronts, by_time, interrupted)
-
-
-def _usual(objective: Objective) -> tuple[str, ...]:
-    if objective.n_objectives > 1:
-        return _FRONT_ALGORITHMS
-    return ("tluego" if isinstance(objective, Bilevel) else "uego"), "de", "pso", "ga"
 
 
 def _named(things: Any, what: str) -> dict[str, Any]:

@@ -18,6 +18,7 @@ from locplugins.core.dominance import nondominated
 from locplugins.core.errors import InputError, SolveError
 from locplugins.core.evaluator import Counts, Evaluator, Halt
 from locplugins.core.objective import Objective
+from locplugins.core.selection import Selection
 from locplugins.pymoo.peers import ObjectiveProblem, ObjectiveRepair, quietly
 from locplugins.studies.named_algorithms import resolve
 
@@ -162,9 +163,10 @@ def _drive_pymoo(algorithm: Any, meter: _Meter, seed: int) -> _Answers:
     for stage in ("initialization", "mating"):
         if hasattr(getattr(algorithm, stage, None), "repair"):
             getattr(algorithm, stage).repair = ObjectiveRepair()
-    algorithm.setup(
-        ObjectiveProblem(meter.objective, meter.values), termination=NoTermination(), seed=seed
-    )
+    problem = ObjectiveProblem(meter.objective, meter.values)
+    # PSO divides by each variable's range. The repair takes a fixed one back to its value.
+    problem.xu = np.where(problem.xu > problem.xl, problem.xu, problem.xl + 1)
+    algorithm.setup(problem, termination=NoTermination(), seed=seed)
     generation = None
     while algorithm.has_next():
         algorithm.next()
@@ -194,9 +196,11 @@ class _MeteredProblem:
 
     def __init__(self, meter: _Meter) -> None:
         self.meter = meter
+        # Most of pygmo's algorithms refuse constraints, and a repaired plan keeps its rules.
+        self.is_mended = isinstance(meter.objective, Selection)
 
     def fitness(self, point: Array) -> Array:
-        return self.meter.values(point[None])[0]
+        return self.meter.values(point[None])[0, : 1 if self.is_mended else None]
 
     def has_gradient(self) -> bool:
         return self.meter.objective.order > 0
@@ -218,4 +222,4 @@ class _MeteredProblem:
         return self.meter.objective.n_equalities
 
     def get_nic(self) -> int:
-        return self.meter.objective.n_inequalities
+        return 0 if self.is_mended else self.meter.objective.n_inequalities

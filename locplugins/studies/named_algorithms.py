@@ -8,10 +8,16 @@ from contextlib import suppress
 from importlib import import_module
 from typing import Any
 
-from locplugins.algorithms.base import algorithm_named
+from locplugins.algorithms.base import Algorithm, algorithm_named
+from locplugins.algorithms.enumeration.algorithm import Enumeration
+from locplugins.algorithms.selection import Interchange
 from locplugins.core import registry
+from locplugins.core.bilevel import Bilevel
+from locplugins.core.errors import InputError
+from locplugins.core.listed import Listed
 from locplugins.core.objective import Objective
 from locplugins.core.options import reject_unknown
+from locplugins.core.selection import Selection
 from locplugins.pymoo.peers import fresh_spea2
 
 PYMOO_PEERS = {
@@ -23,6 +29,25 @@ PYMOO_PEERS = {
     "ga": "soo.nonconvex.ga:GA",
     "pso": "soo.nonconvex.pso:PSO",
 }
+FRONT_PEERS, SINGLE_PEERS = ("nsga2", "spea2", "sms-emoa", "moead"), ("de", "pso", "ga")
+ON_CANDIDATES: dict[str, type[Algorithm[Any]]] = {
+    "enumeration": Enumeration,
+    "interchange": Interchange,
+}
+
+
+def usual(objective: Objective) -> tuple[str, ...]:
+    """The algorithm that `solve` would take, and its peers."""
+    if objective.n_objectives > 1:
+        return _on_candidates(objective) or "femoea", *FRONT_PEERS
+    in_the_plane = "tluego" if isinstance(objective, Bilevel) else "uego"
+    return _on_candidates(objective) or in_the_plane, *SINGLE_PEERS
+
+
+def _on_candidates(objective: Objective) -> str | None:
+    if isinstance(objective, Selection):
+        return "interchange"
+    return "enumeration" if isinstance(objective, Listed) else None
 
 
 def resolve(choice: Any, objective: Objective, pop_size: int) -> Any:
@@ -34,8 +59,15 @@ def resolve(choice: Any, objective: Objective, pop_size: int) -> Any:
         return _pygmo_peer(detail)
     if name in PYMOO_PEERS and not detail:
         return _pymoo_peer(name, objective.n_objectives, pop_size)
-    reject_unknown([name], [*registry.declared("algorithms"), *PYMOO_PEERS], "algorithm")
-    kind = algorithm_named(name)
+    fitting = _on_candidates(objective)
+    known = [*registry.declared("algorithms"), *PYMOO_PEERS, *([fitting] if fitting else [])]
+    reject_unknown([name], dict.fromkeys(known), "algorithm")
+    if fitting not in (None, name):
+        raise InputError(
+            f"{name} searches the plane, and this problem chooses from a list. Compare {fitting} "
+            "with peers such as ga or nsga2."
+        )
+    kind = ON_CANDIDATES[name] if fitting else algorithm_named(name)
     sized = (
         {"pop_size": pop_size} if "pop_size" in {f.name for f in dataclasses.fields(kind)} else {}
     )
