@@ -5,18 +5,21 @@ from typing import Annotated
 
 import typer
 
-from locplugins.cli.arguments import Model, Out, ProblemFile, Seed, read_problem
+from locplugins.cli.arguments import Model, Out, ProblemFile, Seed, Workers, read_problem
 from locplugins.cli.terminal import progress_bar, show_frame
 from locplugins.core.errors import InputError
 
 MOST_VALUES = 1000
 TITLES = {
-    "demand": "Demand varied by up to 5% (jump: the best site has moved to another hill)",
+    "demand": "Demand varied by up to 5% (jump: another hill, plot or plan is best)",
     "quality": "Other ranges of quality",
     "customers": "Customers who care more for quality, or for distance",
     "fixed-demand": "The loss from choosing the site as if demand were fixed",
     "optima": "Local optima found from random starts",
+    "fit": "Under draws from the fit: how often each wins, and its regret. The first is the safest",
 }
+FURTHER_TITLES = {"fit-stores": "How often the best plan opens each plot, or closes each store"}
+ONLY_IN_FILES = ("fit-draws",)
 
 
 def sensitivity(
@@ -24,7 +27,9 @@ def sensitivity(
     model: Model = None,
     studies: Annotated[
         list[str] | None,
-        typer.Option("--study", metavar="NAME", help=f"{', '.join(TITLES)}. By default, all."),
+        typer.Option(
+            "--study", metavar="NAME", help=f"{', '.join(TITLES)}. By default, all that apply."
+        ),
     ] = None,
     sweeps: Annotated[
         list[str] | None,
@@ -37,6 +42,11 @@ def sensitivity(
     starts: Annotated[
         int | None, typer.Option(help="Local searches for the count of optima.")
     ] = None,
+    draws: Annotated[int, typer.Option(help="Draws from the fit, each of which is solved.")] = 100,
+    time_limit: Annotated[
+        float | None, typer.Option(metavar="SECONDS", help="For each solve.")
+    ] = None,
+    workers: Workers = 1,
     seed: Seed = 0,
     out: Out = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print the tables as JSON.")] = False,
@@ -52,6 +62,10 @@ def sensitivity(
             problem,
             names,
             sweep=sweep,
+            fit=file,
+            draws=draws,
+            time_limit=time_limit,
+            workers=workers,
             seed=seed,
             starts=starts,
             out=out,
@@ -67,8 +81,10 @@ def sensitivity(
             )
         )
         return
+    titles = TITLES | FURTHER_TITLES
     for name, table in tables.items():
-        show_frame(TITLES.get(name, name.replace("sweep-", "Sweep of ")), table)
+        if name not in ONLY_IN_FILES:
+            show_frame(titles.get(name, name.replace("sweep-", "Sweep of ")), table)
 
 
 def _parse_sweep(text: str) -> tuple[str, list[float]]:

@@ -1,82 +1,101 @@
-"""What-if studies: those of sections 2.2 and 2.4 of the thesis, and sweeps."""
+"""`sensitivity`: which studies to run on a problem, and where their tables go."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from functools import cached_property, partial
+from collections.abc import Callable, Iterable, Mapping
+from concurrent.futures import Executor
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
-import numpy as np
 import pandas as pd
 
-from locplugins.algorithms.local.automatic import automatic
-from locplugins.algorithms.space import Space
-from locplugins.algorithms.species import Species
-from locplugins.core.arrays import Array
 from locplugins.core.errors import InputError
-from locplugins.core.evaluator import Evaluator
 from locplugins.core.files import check_folder
-from locplugins.core.options import reject_unknown, whole_number
-from locplugins.problems.formula import expenditure
-from locplugins.problems.formula.parts import name_of
+from locplugins.core.options import positive_number, reject_unknown, whole_number
+from locplugins.fitting.draws import drawn_values
+from locplugins.fitting.problem_files import read_uncertainty
+from locplugins.fitting.record import Uncertainty
+from locplugins.fitting.result import Fit
+from locplugins.parallel.choice import chosen_pool
+from locplugins.parallel.dispatcher import Dispatcher
 from locplugins.problems.problem import Problem
-from locplugins.reports.places import in_plane, landmark
-from locplugins.results.record import Site
-from locplugins.solving.solve import solve
-from locplugins.studies.optima import count_optima
-from locplugins.studies.variations import varied
+from locplugins.readers.problem_file import ProblemFile, load
+from locplugins.studies.decisions import Cases, Changes, Row
+from locplugins.studies.regret import regret_tables
+from locplugins.studies.scenarios import Scenarios, why_not
+from locplugins.studies.variations import changes_for
 
-STUDIES = ("demand", "quality", "customers", "fixed-demand", "optima")
-PERCENTAGES = (-5, -4, -3, -2, -1, -0.75, -0.5, -0.25, 0, 0.25, 0.5, 0.75, 1, 2, 3, 4, 5)
-QUALITY_ROOM = 0.8  # of the highest quality: the thesis adds 4 to a range that ends at 5
-# Local searches for the count of optima: so many terms' worth of them, within these limits.
-SEARCH_TERMS, FEWEST_STARTS, MOST_STARTS = 250_000, 100, 5000
-SAMPLED_SITES = 2000  # to see how much the location matters
-# A site this far from the last, as a part of the region's diagonal, is on another hill.
-JUMP_AFTER_SEARCH, JUMP_WITHOUT_SEARCH = 1e-3, 0.02
-Row = dict[str, Any]
+STUDIES = ("demand", "quality", "customers", "fixed-demand", "optima", "fit")
+DRAWS = 100  # a share of wins is then known to 5 points or better
+MOST_DRAWS = 10_000
+# For the progress bar: a case is solved and then scored, and a study has about so many cases.
+JOBS_PER_CASE, USUAL_CASES = 2, 10
+
+
+class _Study(NamedTuple):
+    name: str
+    run: Callable[[], Iterable[Row] | dict[str, list[Row]]]  # the rows of one table, or of several
+    cases: int
 
 
 def sensitivity(
-    problem: Problem,
+    problem: Problem | str | Path,
     studies: str | Iterable[str] | None = None,
     *,
     sweep: Mapping[str, Iterable[float]] | None = None,
+    fit: Fit | str | Path | None = None,
+    draws: int = DRAWS,
     seed: int = 0,
     starts: int | None = None,
+    time_limit: float | None = None,
+    workers: int = 1,
+    executor: Executor | None = None,
     out: str | Path | None = None,
     progress: Callable[[str, float], None] | None = None,
 ) -> dict[str, pd.DataFrame]:
-    """A table for each study, and for each parameter of `sweep`. With neither, all the studies.
+    """A table for each study, and for each parameter of `sweep`. With neither, all that apply.
 
-    demand: every weight changed by up to ±5%. `jump` marks a best site on another hill.
+    demand: every weight changed by up to ±5%. `jump` marks another hill, plot or plan.
     quality: the thesis's four ranges of quality.
     customers: more weight on quality or on distance.
-    fixed-demand: the profit lost by choosing the site as if demand were fixed.
+    fixed-demand: the profit lost by deciding as if demand were fixed.
     optima: how many local optima `starts` random local searches find.
+    fit: how often each site wins in `draws` draws from a fit. The first has the least expected
+        regret. The keyword `fit` is a `Fit`, whose values the problem then takes, or the file
+        that `fit` wrote. A `problem` that is such a file needs neither.
 
+    `time_limit` is for each solve. `workers` or an `executor` share the solves among them.
     In a franchise, the site that is followed is the knee.
     """
-    names = [studies] if isinstance(studies, str) else list(studies or (() if sweep else STUDIES))
-    reject_unknown(names, STUDIES, "study")
-    study = _Studies(problem, seed, None if starts is None else whole_number("starts", starts, 1))
-    plans: dict[str, Callable[[], Iterator[Row]]] = {
-        name: getattr(study, name.replace("-", "_")) for name in names
-    }
-    for name, values in (sweep or {}).items():
-        # Built before anything is solved, so that a bad value costs no time.
-        cases = [(value, varied(problem, name, value)) for value in values]
-        if not cases:
-            raise InputError(f"The sweep of {name} has no values.")
-        plans[f"sweep-{name}"] = partial(study.path, "value", cases)
+    problem, uncertainty = _with_uncertainty(problem, fit)
+    names = _names(problem, uncertainty, studies, sweep)
+    seed, draws = whole_number("seed", seed, 0), whole_number("draws", draws, 2)
+    if draws > MOST_DRAWS:
+        raise InputError(f"draws exceeds {MOST_DRAWS:,}, the limit.")
+    if time_limit is not None:
+        positive_number("time_limit", time_limit)
+    starts = None if starts is None else whole_number("starts", starts, 1)
+    sweeps = {name: _swept(problem, name, values) for name, values in (sweep or {}).items()}
+    drawn = []
+    if "fit" in names and uncertainty is not None:
+        drawn = drawn_values(problem.market, uncertainty, draws, seed)
     if out is not None:
         check_folder(Path(out))
-    tables = {}
-    for done, (name, plan) in enumerate(plans.items()):
-        if progress is not None:
-            progress(name, done / len(plans))
-        tables[name] = pd.DataFrame(plan())
+
+    pool = chosen_pool(executor, whole_number("workers", workers, 1))
+    with pool, Dispatcher(problem, pool) as dispatcher:
+        cases = Cases(dispatcher, seed, time_limit)
+        scenarios = Scenarios(cases, seed, starts)
+        work = [
+            _Study(name, partial(regret_tables, cases, drawn), draws)
+            if name == "fit"
+            else _Study(name, getattr(scenarios, name.replace("-", "_")), USUAL_CASES)
+            for name in dict.fromkeys(names)
+        ]
+        for name, path in sweeps.items():
+            work.append(_Study(f"sweep-{name}", partial(scenarios.path, "value", path), len(path)))
+        tables = _run(work, cases, progress or (lambda stage, done: None))
     if out is not None:
         from locplugins.studies.sensitivity_files import save
 
@@ -84,174 +103,57 @@ def sensitivity(
     return tables
 
 
-class _Studies:
-    def __init__(self, problem: Problem, seed: int, starts: int | None) -> None:
-        self.problem, self.seed, self.starts = problem, whole_number("seed", seed, 0), starts
+def _with_uncertainty(
+    problem: Problem | str | Path, fit: Fit | str | Path | None
+) -> tuple[Problem, Uncertainty | None]:
+    if not isinstance(problem, Problem):
+        return _with_uncertainty(load(problem), fit or problem)
+    if isinstance(fit, Fit):
+        return fit.applied_to(problem), fit.uncertainty
+    if not isinstance(fit, str | Path | None):
+        raise InputError(f"fit must be a Fit or a fitted problem file, not a {type(fit).__name__}.")
+    return problem, None if fit is None else read_uncertainty(ProblemFile(fit))
 
-    @cached_property
-    def base(self) -> Site:
-        return self._best(self.problem)
 
-    def demand(self) -> Iterator[Row]:
-        market = self.problem.market
-        columns = {"weight": market.weight} | {
-            name: market.columns[name] for name in market.columns.keys() & {"max_weight"}
-        }
-        scaled = (
-            {name: column * (1 + change / 100) for name, column in columns.items()}
-            for change in PERCENTAGES
+def _names(
+    problem: Problem,
+    uncertainty: Uncertainty | None,
+    studies: str | Iterable[str] | None,
+    sweep: object,
+) -> list[str]:
+    """Those that were asked for, or else all that apply."""
+    obstacles = {name: why_not(problem, name) for name in STUDIES}
+    if uncertainty is None:
+        obstacles["fit"] = (
+            "it needs a fit. Run it on the file that locplugins fit --out writes, or pass fit="
         )
-        return self.path(
-            "change_percent",
-            zip(PERCENTAGES, (self.problem.replace(**c) for c in scaled), strict=True),
-        )
-
-    def path(self, column: str, cases: Iterable[tuple[float, Problem]]) -> Iterator[Row]:
-        previous = None
-        for value, problem in cases:
-            best = self._best(problem)
-            point = in_plane(problem, [best])[0]
-            moved = 0.0 if previous is None else float(np.hypot(*(point - previous)[:2]))
-            jump = previous is not None and _is_another_hill(problem, previous, point)
-            yield {column: float(value), **self._row(best), "moved": moved, "jump": jump}
-            previous = point
-
-    def quality(self) -> Iterator[Row]:
-        market, (low, high) = (
-            self.problem.market,
-            self.problem.entrant.quality_range(self.problem.market),
-        )
-        gamma, perceived = market.columns["gamma"], market.perceived_quality
-        to_match = (
-            market.facility_quality / gamma.min()
-            if perceived is None
-            else (perceived / gamma[:, None]).max(axis=0)
-        )
-        room = QUALITY_ROOM * high
-        ranges = {"as given": (low, high)}
-        for label, stores in (
-            ("every store", np.ones_like(market.owned)),
-            ("our stores", market.owned),
-            ("the rivals", ~market.owned),
-        ):
-            if stores.any():
-                ranges[f"above {label}"] = (to_match[stores].max(), to_match[stores].max() + room)
-        ranges["wide"] = (low, max(1.5 * to_match.max() + room, high))
-        for label, (least, most) in ranges.items():
-            yield {
-                "range": label,
-                "min": least,
-                "max": most,
-                **self._scenario(quality=(least, most)),
-            }
-
-    def customers(self) -> Iterator[Row]:
-        market, (low, high) = (
-            self.problem.market,
-            self.problem.entrant.quality_range(self.problem.market),
-        )
-        scenarios: dict[str, dict[str, Any]] = {"as given": {}}
-        scenarios["qualities times 20"] = {
-            "facilities": market.facilities.changed(quality=20 * market.facility_quality),
-            "perceived_quality": None
-            if market.perceived_quality is None
-            else 20 * market.perceived_quality,
-            "quality": (low, 20 * high),
-        }
-        for name, value in market.decay_parameters.items():
-            scenarios |= {
-                f"{name} {value * factor:g}": {name: value * factor} for factor in (0.5, 1.5)
-            }
-        for label, changes in scenarios.items():
-            yield {"scenario": label, **self._scenario(spread=True, **changes)}
-
-    def fixed_demand(self) -> Iterator[Row]:
-        naive = (
-            self.base if self._is_fixed else self._best(self.problem.replace(expenditure="fixed"))
-        )
-        for label, truth in self._elastic().items():
-            best = self.base if truth is self.problem else self._best(truth)
-            realised = float(truth.profit(in_plane(truth, [naive])[0]))
-            loss = best.profit - realised
-            share = 100 * loss / abs(best.profit) if best.profit else np.nan
-            yield {
-                "true_demand": label,
-                **self._row(best),
-                "profit_at_fixed_site": realised,
-                "loss": loss,
-                "loss_percent": share,
-            }
-
-    def optima(self) -> Iterator[Row]:
-        fixed = self.problem if self._is_fixed else self.problem.replace(expenditure="fixed")
-        affordable = SEARCH_TERMS // len(fixed.market.weight)
-        starts = self.starts or int(np.clip(affordable, FEWEST_STARTS, MOST_STARTS))
-        for label, problem in ({"fixed": fixed} | self._elastic()).items():
-            for row in count_optima(problem, starts, self.seed):
-                yield {"demand": label, **row}
-
-    @property
-    def _is_fixed(self) -> bool:
-        return self.problem.market.expenditure is expenditure.fixed
-
-    def _elastic(self) -> dict[str, Problem]:
-        """The problem's own elastic demand or, if it has none, two kinds that it might have."""
-        if not self._is_fixed:
-            return {name_of(self.problem.market.expenditure): self.problem}
-        return {
-            "linear": self.problem.replace(expenditure="linear"),
-            "affine, min_share 0.5": self.problem.replace(expenditure="affine", min_share=0.5),
-        }
-
-    def _scenario(self, spread: bool = False, **changes: Any) -> Row:
-        """A scenario of ours that this market cannot bear is noted, and spares the others."""
-        try:
-            problem = self.problem.replace(
-                follower=self.problem.follower or self.problem.entrant, **changes
-            )
-        except InputError as error:
-            return {"note": str(error)}
-        best = self._best(problem) if changes else self.base
-        row = self._row(best) | {"profit_change": best.profit - self.base.profit}
-        if spread:
-            objective = problem.sides[0].with_goals(problem.goals[-1])
-            sites = objective.sample(np.random.default_rng(self.seed), SAMPLED_SITES)
-            sites[:, 2] = best.quality
-            row["location_effect_percent"] = (
-                100 * np.ptp(objective.values(sites)) / (abs(best.profit) or np.nan)
-            )
-        return row
-
-    def _best(self, problem: Problem) -> Site:
-        return solve(problem, seed=self.seed).best
-
-    def _row(self, site: Site) -> Row:
-        place = (
-            {"x": site.x, "y": site.y} if site.lon is None else {"lon": site.lon, "lat": site.lat}
-        )
-        near = (
-            {"where": landmark(self.problem, site)} if "name" in self.problem.market.demand else {}
-        )
-        return {**place, **near, "quality": site.quality, "profit": site.profit}
+    names = [studies] if isinstance(studies, str) else list(studies or ())
+    reject_unknown(names, STUDIES, "study")
+    for name in names:
+        if obstacles[name]:
+            raise InputError(f"The study {name} does not apply here: {obstacles[name]}.")
+    return names if names or sweep else [name for name in STUDIES if not obstacles[name]]
 
 
-def _is_another_hill(problem: Problem, previous: Array, point: Array) -> bool:
-    """Whether a local search from the previous site fails to reach the new one.
+def _swept(problem: Problem, name: str, values: Iterable[float]) -> list[tuple[float, Changes]]:
+    path: list[tuple[float, Changes]] = [(it, changes_for(problem, name, it)) for it in values]
+    if not path:
+        raise InputError(f"The sweep of {name} has no values.")
+    for _, changes in path:
+        problem.replace(**changes)  # before anything is solved, so that a bad value costs no time
+    return path
 
-    A leader or a knee has no such search, and jumps if it moves by 2% of the region's diagonal.
-    """
-    objective, near = problem.sides[0], JUMP_WITHOUT_SEARCH
-    if problem.model == "single":
-        start, space, near = (
-            objective.repair(previous[None]),
-            Space.of(objective, scaled=True),
-            JUMP_AFTER_SEARCH,
-        )
-        species = Species.new(start, objective.values(start), space.diameter / 100)
-        previous = automatic(
-            Evaluator(objective), species, np.random.default_rng(0), space, np.inf
-        ).centres[0]
-    return bool(
-        np.hypot(*(point - previous)[:2])
-        > near * np.hypot(*(objective.upper - objective.lower)[:2])
-    )
+
+def _run(
+    work: list[_Study], cases: Cases, progress: Callable[[str, float], None]
+) -> dict[str, pd.DataFrame]:
+    def tell(done: int, part: float) -> None:
+        progress(work[done].name, (done + part) / len(work))
+
+    tables: dict[str, pd.DataFrame] = {}
+    for done, study in enumerate(work):
+        cases.watch(partial(tell, done), JOBS_PER_CASE * study.cases)
+        found = study.run()
+        named = found if isinstance(found, dict) else {study.name: list(found)}
+        tables |= {name: pd.DataFrame(rows) for name, rows in named.items()}
+    return tables
