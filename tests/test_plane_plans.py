@@ -113,6 +113,10 @@ def test_the_proof_mends_a_plan_that_the_search_left_unfinished():
 def test_it_may_be_best_to_open_nothing():
     result = lp.solve(network(Town(7), count=(0, 2), opening_cost=1e4), certify=True, **QUICK)
     assert result.best is None and result.plan.opened == ()
+    for choices in ({"count": 0}, {"count": (0, 1000), "opening_cost": 3, "budget": 2}):
+        assert lp.solve(network(Town(7), **choices), certify=True).plan.opened == ()
+    closing = lp.solve(network(Town(7), closable=True, count=0)).plan
+    assert (closing.opened, closing.closed) == ((), ("S0",))
 
 
 def test_a_plan_that_cannot_exist_names_the_conflict():
@@ -120,6 +124,8 @@ def test_a_plan_that_cannot_exist_names_the_conflict():
         network(Town(0), count=3, opening_cost=2, budget=6)
     with pytest.raises(lp.InputError, match=r"room was found for only 4 .* min_separation"):
         network(Town(0), count=5, min_separation=9)
+    with pytest.raises(lp.InputError, match="at most 100 new stores"):
+        network(Town(0), count=(1, 10**9))
 
 
 def test_frameworks_get_the_fitness_and_its_gradient():

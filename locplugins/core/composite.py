@@ -49,9 +49,7 @@ class Composite(Objective):
         """The value as a smooth objective of just these members, end to end, with constraints."""
 
     @abstractmethod
-    def draft(
-        self, evaluator: Evaluator, rng: np.random.Generator, count: int, parent: Parts | None
-    ) -> Parts:
+    def draft(self, rng: np.random.Generator, count: int, parent: Parts | None) -> Parts:
         """A feasible start with `count` members if there is room: at random, or near a parent."""
 
     @abstractmethod

@@ -78,7 +78,7 @@ class MultiFacility(Problem):
         """
         if self.plots is None:
             profits = Profits(self.kernels[0], self.closable, self.entrant.opening_cost)
-            return PlanInPlane(profits, self._limits, self.entrant.counts)
+            return PlanInPlane(profits, self._limits)
         options = Options.of(self.plots, self.closable, self.takings)
         return PlanObjective(options, self._rules, self._first_plan)
 

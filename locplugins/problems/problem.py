@@ -21,7 +21,6 @@ from locplugins.problems.kernel.stores import Stores
 from locplugins.problems.market import Market
 from locplugins.problems.outlays import with_opening_cost
 from locplugins.problems.plots.asking import as_places, asked, nearest_plots
-from locplugins.problems.plots.listing import for_one_store
 from locplugins.problems.plots.objective import PlotObjective
 from locplugins.problems.plots.plots import Plots
 from locplugins.problems.region import Region, forbidden_radii, region_in_plane
@@ -67,16 +66,8 @@ class Problem(ABC):
         if not self.several:
             self._check_one_store()
         lists = setting.listings(market, entrants)
-        if not self.several:
-            # What our list requires does not bind a follower that shares it.
-            shares = [
-                side and e.candidates in (None, self.entrant.candidates)
-                for side, e in enumerate(entrants)
-            ]
-            lists = [
-                it if shared else for_one_store(it)
-                for it, shared in zip(lists, shares, strict=False)
-            ]
+        if lists and not self.several:
+            lists = setting.for_one_store_each(lists, entrants)
         self._grounds = [
             (Region(market, entrant).box, None) if lists else region_in_plane(market, entrant)
             for entrant in entrants

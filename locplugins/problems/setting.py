@@ -13,7 +13,7 @@ from locplugins.problems.formula.term import CURVE, LOCATION, Form, prefixed, st
 from locplugins.problems.kernel.stores import Stores, deterrence, unusable_decay
 from locplugins.problems.kernel.sums import Kernel
 from locplugins.problems.market import Market
-from locplugins.problems.plots.listing import Listing, listing_of
+from locplugins.problems.plots.listing import Listing, for_one_store, listing_of
 from locplugins.problems.plots.sums import MOST_HELD
 
 
@@ -58,6 +58,15 @@ def listings(market: Market, entrants: list[Entrant]) -> list[Listing]:
             found.append(listing_of(market, other, other.candidates))
     given = (each.places if each.table is None else market.place(each.table)[1] for each in found)
     market.check_travel(*given)
+    return found
+
+
+def for_one_store_each(lists: list[Listing], entrants: list[Entrant]) -> list[Listing]:
+    """What our list requires does not bind a follower that shares it."""
+    found = [for_one_store(lists[0])]
+    for theirs, follower in zip(lists[1:], entrants[1:], strict=True):
+        is_shared = follower.candidates in (None, entrants[0].candidates)
+        found.append(theirs if is_shared else for_one_store(theirs))
     return found
 
 

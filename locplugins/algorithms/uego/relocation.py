@@ -27,6 +27,7 @@ PARENTS = 5  # the best points of a count, from which later trials start
 MOST_SWEEPS = 8  # over all members; two or three nearly always do
 MOST_POLISHES = 3  # in a trial
 SAME_VALUE = 1e-9  # relative. SLSQP stays about so far inside its constraints.
+WORTH_A_MOVE = 10 * SAME_VALUE
 TRIAL_TOLERANCE, FINAL_TOLERANCE = 1e-9, 1e-14  # SLSQP's
 SETTLING_SHARE = 0.3  # of a level's budget
 LEAST_TRIAL = 5000  # evaluations: a small budget makes fewer trials, and not worse ones
@@ -111,9 +112,8 @@ def _moved(
     value, limit = alone.values(here), None if math.isinf(evaluator.limit) else int(evaluator.limit)
     run = Run(replace(solver, max_evals=limit), rng, counts=evaluator.counts)
     found = run.finish(alone, Solutions(here, value), halt=evaluator.halt)
-    if not len(found.points) or not found.fitness[0, 0] < value[0, 0] - 10 * SAME_VALUE * abs(
-        value[0, 0]
-    ):
+    enough = value[0, 0] - WORTH_A_MOVE * abs(value[0, 0])
+    if not found.fitness[:, 0].min(initial=np.inf) < enough:
         return None
     moved = others.with_member(member, found.points[0])
     return moved if objective.allows(objective.join(moved)[None])[0] else None
@@ -123,10 +123,8 @@ def _trial(
     evaluator: Evaluator, rng: np.random.Generator, count: int, parent: Parts | None
 ) -> Array:
     objective = cast(Composite, evaluator.objective)
-    drafted = objective.draft(evaluator, rng, count, parent)
-    return objective.join(
-        _descended(evaluator, objective.improved(evaluator, drafted), TRIAL_TOLERANCE)
-    )
+    start = objective.improved(evaluator, objective.draft(rng, count, parent))
+    return objective.join(_descended(evaluator, start, TRIAL_TOLERANCE))
 
 
 def _descended(evaluator: Evaluator, parts: Parts, tolerance: float) -> Parts:

@@ -15,6 +15,7 @@ from locplugins.geometry.discs import Discs
 from locplugins.problems.entrant import Entrant
 from locplugins.problems.plans.takings import Takings
 
+MOST_STORES = 100  # the polish is dense, and its work grows with the cube of their number
 RUNGS = 256  # qualities at which the cost is tabled, in each round of a search
 ROUNDS = 7  # they narrow a range down to its last bit
 ROOM_GRID = 2500  # positions on which stores are packed
@@ -35,12 +36,20 @@ class Limits:
         ladder = np.linspace(*qualities, RUNGS)
         self.cheapest = float(ladder[self.spending(ladder).argmin()])
         least, most = entrant.counts
-        self.packing = self._packed(most)
         each = float(self.spending(np.array([self.cheapest]))[0])
         if least * each > self.budget:
             raise InputError(
                 f"The budget of {figure(self.budget, 8)} is below the cheapest plan: "
                 f"{counted(least, 'store')} at {figure(each, 8)} each, for opening and quality."
+            )
+        most = max(
+            count for count in range(min(most, MOST_STORES + 1) + 1) if count * each <= self.budget
+        )
+        self.packing = self._packed(most)
+        if max(least, len(self.packing)) > MOST_STORES:
+            raise InputError(
+                f"A plan in the plane has at most {MOST_STORES} new stores. Lower count, or give "
+                "candidates."
             )
         if len(self.packing) < least:
             raise InputError(
@@ -48,8 +57,7 @@ class Limits:
                 f"that are min_separation ({figure(self.separation)}) apart. Lower either, or "
                 "widen the region."
             )
-        most = max(count for count in range(len(self.packing) + 1) if count * each <= self.budget)
-        self.counts = range(least, most + 1)
+        self.counts = range(least, len(self.packing) + 1)
 
     def spending(self, qualities: Array) -> Array:
         """What a store of each quality takes from the budget."""

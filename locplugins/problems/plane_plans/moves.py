@@ -32,8 +32,8 @@ SHAKEN_CLOSURES = 1.5  # on average
 class Moves:
     """A plan's `Parts` are its sites, and which of the stores that may close are kept."""
 
-    def __init__(self, profits: Profits, limits: Limits, slots: int) -> None:
-        self.profits, self.limits, self.slots = profits, limits, slots
+    def __init__(self, profits: Profits, limits: Limits) -> None:
+        self.profits, self.limits, self.slots = profits, limits, limits.counts[-1]
         self.closable = profits.closable
 
     def layout(self, parts: Parts) -> Layout:
@@ -44,12 +44,9 @@ class Moves:
         limits, kernel = self.limits, self.profits.kernel
         plan = in_slots(others.members, self.slots, limits)
         own, costs = self.profits.standing(*plan, others.switches)
-        kernel, costs = (
-            replace(kernel, columns=kernel.columns | {"own": own}),
-            costs + limits.opening_cost,
-        )
-        qualities = limits.qualities[0], top_quality
-        return SiteObjective(with_opening_cost(kernel, costs), area, qualities, ("profit",))
+        among_others = replace(kernel, columns=kernel.columns | {"own": own})
+        priced = with_opening_cost(among_others, costs + limits.opening_cost)
+        return SiteObjective(priced, area, (limits.qualities[0], top_quality), ("profit",))
 
     def first_store(self) -> SiteObjective:
         nobody = Parts(np.empty((0, 3)), np.ones(len(self.closable.rows), bool))
@@ -60,10 +57,8 @@ class Moves:
         if parent is None:
             staying, kept = np.empty((0, 3)), rng.random(switches) > rng.random() ** 2
         else:
-            number = max(count - int(rng.integers(1, SHAKEN + 1)), 0)
-            staying = rng.permutation(parent.members)[
-                : count if len(parent.members) != count else number
-            ]
+            displaced = int(rng.integers(1, SHAKEN + 1)) if len(parent.members) == count else 0
+            staying = rng.permutation(parent.members)[: max(count - displaced, 0)]
             kept = parent.switches ^ (rng.random(switches) < SHAKEN_CLOSURES / (switches + 2))
         fresh = count - len(staying)
         positions = rng.choice(self._lattice, fresh)
@@ -104,9 +99,8 @@ class Moves:
     def _levels(self, others: Parts, quality: float) -> Array:
         """This quality, and some from the whole range that the other stores leave money for."""
         limits, money = self.limits, self.limits.left_by(others.members[:, 2])
-        levels = quality_levels(
-            limits.qualities[0], limits.best_affordable(money) or quality, LEVELS
-        )
+        top = limits.best_affordable(money) or quality
+        levels = quality_levels(limits.qualities[0], top, LEVELS)
         if np.isfinite(money):  # a cost need not rise with the quality
             levels = levels[limits.spending(levels) <= money]
         return np.union1d(levels, [quality])
@@ -114,11 +108,11 @@ class Moves:
     def _switched(self, evaluator: Evaluator, parts: Parts) -> Parts:
         """With the closure or the reprieve that gains most, for as long as there is one."""
         count = len(parts.switches)
-        sites, opened = in_slots(parts.members, self.slots, self.limits)
+        plan = in_slots(parts.members, self.slots, self.limits)
+        sites, opened = (np.repeat(part[None], count + 1, axis=0) for part in plan)
         while count and evaluator.afford(count + 1) > count:
             kept = parts.switches ^ np.eye(count + 1, count, -1, dtype=bool)
-            plans = (np.repeat(part[None], count + 1, axis=0) for part in (sites, opened))
-            profits = self.profits.evaluate(next(plans), next(plans), kept, 0)[0]
+            profits = self.profits.evaluate(sites, opened, kept, 0)[0]
             if not _gains(profits.max(), profits[0]):
                 break
             parts = parts._replace(switches=kept[profits.argmax()])
@@ -128,9 +122,8 @@ class Moves:
     def _lattice(self) -> Array:
         """Rims, corners and a grid: of a large market, those that suit a first store best."""
         first = self.first_store()
-        return first.lattice().positions[
-            : max(int(SCAN_PAIRS / len(first.kernel)), FEWEST_POSITIONS)
-        ]
+        most = max(int(SCAN_PAIRS / len(first.kernel)), FEWEST_POSITIONS)
+        return first.lattice().positions[:most]
 
 
 def in_slots(sites: Array, slots: int, limits: Limits) -> tuple[Array, Array]:

@@ -20,11 +20,13 @@ from locplugins.problems.site_objective import SiteObjective
 FULL_EFFORT = 1000  # demand points. A larger market gets fewer trials, with the root of its size,
 LEAST_EFFORT = 0.25  # down to this share
 TASK_TERMS = 2e7
+MOST_SLOPES = 1 << 22  # of the inequalities, that are held while only their values are wanted
 
 
 class PlanInPlane(Composite):
-    """A point is (x, y, quality) for each store of the greatest count. Then comes 0 or 1 for each
-    store beyond the least count, to open it, and for each old one that may close, to keep it.
+    """A point is (x, y, quality) for each store of the greatest count that has room and money.
+    Then comes 0 or 1 for each store beyond the least count, to open it, and for each old one that
+    may close, to keep it.
 
     The inequalities are each store's depth in a forbidden area, then the separation of each pair
     if there is one, and then the budget if there is one.
@@ -32,10 +34,10 @@ class PlanInPlane(Composite):
 
     order = 1
 
-    def __init__(self, profits: Profits, limits: Limits, counts: tuple[int, int]) -> None:
+    def __init__(self, profits: Profits, limits: Limits) -> None:
         self.profits, self.limits, self.sizes = profits, limits, limits.counts
-        self.least, self.slots = counts
-        self.moves, size = Moves(profits, limits, self.slots), len(profits.kernel)
+        self.least, self.slots = limits.counts[0], limits.counts[-1]
+        self.moves, size = Moves(profits, limits), len(profits.kernel)
         flags = self.slots - self.least + len(profits.closable.rows)
         self.lower, self.upper = (
             np.append(np.tile([*corner, quality], self.slots), np.full(flags, flag))
@@ -44,14 +46,18 @@ class PlanInPlane(Composite):
             )
         )
         self.integer = np.arange(self.dimension) >= 3 * self.slots
-        self.n_inequalities = self._inequalities(*self._decoded(self.lower[None])[:2])[0].shape[1]
+        self.n_inequalities = self._excess(self.lower[None]).shape[1]
         self.effort = float(np.clip(math.sqrt(FULL_EFFORT / size), LEAST_EFFORT, 1))
         self.task_rows = math.ceil(TASK_TERMS / size / max(self.slots, 1))
 
     def values(self, points: Array) -> Array:
-        return self.derivatives(points, 0)[0]
+        sites, opened, kept = self._decoded(points)
+        profits = self.profits.evaluate(sites, opened, kept, 0)[0]
+        return np.column_stack([-profits, *([self._excess(points)] if self.n_inequalities else [])])
 
     def derivatives(self, points: Array, order: int) -> tuple[Array, ...]:
+        if not order:
+            return (self.values(points),)
         sites, opened, kept = self._decoded(points)
         found = _fitness_of(
             self.profits.evaluate(sites, opened, kept, order), *self._inequalities(sites, opened)
@@ -76,7 +82,7 @@ class PlanInPlane(Composite):
 
     def allows(self, points: Array) -> Mask:
         inside = ((points >= self.lower) & (points <= self.upper)).all(axis=1)
-        return inside & (self._inequalities(*self._decoded(points)[:2])[0] <= 0).all(axis=1)
+        return inside & (self._excess(points) <= 0).all(axis=1)
 
     def split(self, point: Array) -> Parts:
         sites, opened, kept = (part[0] for part in self._decoded(point[None]))
@@ -94,9 +100,7 @@ class PlanInPlane(Composite):
     def together(self, parts: Parts) -> Objective:
         return _Together(self, parts)
 
-    def draft(
-        self, evaluator: Evaluator, rng: np.random.Generator, count: int, parent: Parts | None
-    ) -> Parts:
+    def draft(self, rng: np.random.Generator, count: int, parent: Parts | None) -> Parts:
         return self.moves.draft(rng, count, parent)
 
     def improved(self, evaluator: Evaluator, parts: Parts) -> Parts:
@@ -107,6 +111,10 @@ class PlanInPlane(Composite):
         optional, kept = np.split(flags, [self.slots - self.least], axis=1)
         opened = np.hstack([np.ones((len(points), self.least), bool), optional])
         return sites.reshape(len(points), self.slots, 3), opened, kept
+
+    def _excess(self, points: Array) -> Array:
+        pieces = np.array_split(points, len(points) * self.slots**3 // MOST_SLOPES + 1)
+        return np.vstack([self._inequalities(*self._decoded(some)[:2])[0] for some in pieces])
 
     def _inequalities(self, sites: Array, opened: Mask) -> tuple[Array, Array]:
         depth, inward = np.full(opened.shape, -1.0), np.zeros((*opened.shape, 2))
