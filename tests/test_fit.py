@@ -111,6 +111,17 @@ def test_the_cross_validation_is_that_of_separate_fits():
     assert fit.unfitted_error == pytest.approx(-(counts * np.log(given)).sum() / counts.sum())
 
 
+def test_the_shortcuts_for_large_markets_change_little(monkeypatch):
+    given = market(DEMAND, SHOPS.assign(sales=surveys.sales(DEMAND, SHOPS, PLAIN, noise=0.03)))
+    full = lp.fit(given, sales="sales")
+    monkeypatch.setattr("locplugins.fitting.estimates.LARGE_PAIRS", 0)
+    short = lp.fit(given, sales="sales")
+    assert values(short) == pytest.approx(
+        values(full), abs=0.02 * full.parameters["exponent"].error
+    )
+    assert 0 < abs(short.cross_validated_error / full.cross_validated_error - 1) < 0.01
+
+
 def gaussian(distance, *, width=6.0):
     return jnp.exp((distance / width) ** 2)
 

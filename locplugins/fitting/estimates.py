@@ -23,6 +23,7 @@ WEAK, BOUNDLESS = 0.5, 100.0
 CORRELATED = 0.9
 # Beyond so many pairs, a fit has one start, and ends a hundredth of a standard error from the peak.
 LARGE_PAIRS, LARGE_TOLERANCE = 5_000_000, 1e-4
+NEARLY_LINEAR = 0.25  # in units: with smaller errors, the folds of a large market use its tangent
 
 
 class Estimates:
@@ -49,7 +50,14 @@ class Estimates:
     def cross_validated_error(self) -> float | None:
         if self.data.size < 2:
             return None
-        return estimation.cross_validated_error(self.data, self.best.values, self.free, self._seed)
+        is_near = self._is_large and self._spread.max() < NEARLY_LINEAR
+        data = self.data.near(self.best.values) if is_near else self.data
+        return estimation.cross_validated_error(data, self.best.values, self.free, self._seed)
+
+    @property
+    def _is_large(self) -> bool:
+        distances = self.data.shares.distances
+        return distances.points * distances.stores > LARGE_PAIRS
 
     def parameters(self) -> dict[str, Estimate]:
         """Those that were asked for. One that the data cannot tell has no error."""
@@ -125,8 +133,8 @@ class Estimates:
         return np.where(self.free, self.variables.neutral, self.variables.given)
 
     def _maximum(self) -> estimation.Maximum:
-        data, distances = self.data, self.data.shares.distances
-        if distances.points * distances.stores > LARGE_PAIRS:
+        data = self.data
+        if self._is_large:
             return estimation.maximise(data, self._start(), self.free, tolerance=LARGE_TOLERANCE)
         starts, given = [self._start()], self.variables.given
         # The likelihood of trips has one peak under the built-in decays. That of sales need not.

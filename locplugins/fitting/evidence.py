@@ -37,6 +37,10 @@ class Observations(Evidence):
         other.variables = variables
         return other
 
+    def near(self, values: Array) -> Self:
+        """A stand-in that is quicker, and as good within a standard error of these values."""
+        return self
+
     def leave_out(self, stores: Mask) -> None:
         """Take these stores out of the choice."""
         self.shares = Shares(self.shares.distances, self.shares.offered & ~stores)

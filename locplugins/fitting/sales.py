@@ -5,7 +5,9 @@ The scale and the variance of the noise are unknown, and are at their best for a
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Iterator
+from typing import Self
 
 import numpy as np
 
@@ -30,6 +32,7 @@ class Sales(Observations):
     """An observation is a store whose sales are known."""
 
     kind = "sales"
+    _tangent: Array | None = None
 
     def __init__(self, distances: Distances, column: str) -> None:
         market, self.notes = distances.market, []
@@ -64,6 +67,12 @@ class Sales(Observations):
                 size / variance,
                 residuals**2,
             )
+
+    def near(self, values: Array) -> Self:
+        """Takes the logarithm of each store's customers to be linear in the parameters."""
+        other = copy.copy(self)
+        other._tangent = values
+        return other
 
     def error(self, losses: Array) -> float:
         """The root mean square of log(observed / predicted)."""
@@ -119,11 +128,19 @@ class Sales(Observations):
 
     def _moments(self, values: Array) -> Moments:
         """Every fold starts from the same values, and a pass over a large market takes a second."""
-        key = self.variables, values.tobytes()
+        at = values if self._tangent is None else self._tangent
+        key = self.variables, at.tobytes()
         if key not in self._passes:
             weights = self.shares.distances.market.weight
-            self._passes[key] = self.shares.moments(self.variables.rule(values), weights)
-        return self._passes[key]
+            self._passes[key] = self.shares.moments(self.variables.rule(at), weights)
+        found = self._passes[key]
+        if at is values:
+            return found
+        change = found.slopes @ ((values - at) * self.variables.units)
+        growth = np.exp(change / np.where(found.customers > 0, found.customers, 1))
+        return found._replace(
+            customers=found.customers * growth, slopes=found.slopes * growth[:, None]
+        )
 
     def _forget(self, stores: Mask, reason: str) -> None:
         if stores.any():
