@@ -27,7 +27,7 @@ TABLES = {
     "random_proofs": "soundness",
     **dict.fromkeys(["kernel", "large_markets", "library_threads", "large_reliability"], "large"),
     **dict.fromkeys(["uego_batches", "femoea_batches", "limits"], "drop_in"),
-    **dict.fromkeys(["speed_up", "small_runs", "sleeping_islands"], "parallel"),
+    **dict.fromkeys(["two_cores", "speed_up", "small_runs", "sleeping_islands"], "parallel"),
     "analyst": "analyst",
     "niching": "niching",
     "bbob": "bbob",

@@ -20,6 +20,7 @@ from locplugins.readers.starter import write_generated
 
 RELEASE = "1d4b41c"
 PATIENCE = 150  # seconds that the release, or a proof in a study, is given
+BRIEF = 25  # seconds, below which a run is repeated with the compilations that it has cached
 DECAYS = {
     "d^1": {"exponent": 1},
     "d^1.7": {"exponent": 1.7},
@@ -66,13 +67,19 @@ def in_release(launcher, *arguments):
 
 
 def large_markets(jobs=JOBS):
-    table = Table(["job", "points, stores", "decay", "seconds", "MB", "first release, s"])
+    table = Table(
+        ["job", "points, stores", "decay", "seconds", "MB", "again, s", "first release, s"]
+    )
     with release() as launcher:
         for job, (points, stores, flags, decays, compared) in jobs.items():
             for decay in decays:
-                with market(points, stores, decay) as folder:
+                with (
+                    market(points, stores, decay) as folder,
+                    tempfile.TemporaryDirectory() as cache,
+                ):
                     command = ("-m", "locplugins", "solve", folder, "--json", *flags)
-                    record, seconds, memory = process(*command)
+                    record, seconds, memory = process(*command, cache=cache)
+                    again = process(*command, cache=cache)[1] if seconds < BRIEF else ""
                     assert "--certify" not in flags or record["certificate"]["certified"]
                     before = ""
                     if decay in compared:
@@ -81,7 +88,7 @@ def large_markets(jobs=JOBS):
                         assert not theirs or (
                             record["best"]["profit"] >= theirs[0]["best"]["profit"] * (1 - 1e-6)
                         )
-                table.add(job, f"{points:,}, {stores:,}", decay, seconds, memory, before)
+                table.add(job, f"{points:,}, {stores:,}", decay, seconds, memory, again, before)
     return table
 
 
@@ -108,16 +115,16 @@ def c_loop(folder):
 
 
 def kernel():
-    forms = ["values", "gradients", "Hessians", "intervals"]
+    forms = ["values", "gradients", "Hessians", "intervals", "bounds"]
     table = Table(["decay", "code", *forms])
     with release() as launcher:
         for decay in ("d^2", "d^1.7", "exp(0.3 d)"):
-            with market(10_000, 20, decay) as folder:
+            with market(5000, 20, decay) as folder:
                 script = ROOT / "benchmarks" / "kernel_times.py"
                 for code, how in (("ours", ()), ("first release", launcher)):
                     times = process(script, folder, launcher=how)[0]
                     table.add(decay, code, *(times[form] for form in forms))
-                table.add(decay, "C loop", c_loop(folder), "", "", "")
+                table.add(decay, "C loop", c_loop(folder), *[""] * 4)
     return table
 
 

@@ -124,6 +124,25 @@ def speed_up(points=None):
     return table
 
 
+def two_cores():
+    """What the machine allows: two runs that share nothing, side by side, against one alone."""
+    from concurrent.futures import ThreadPoolExecutor
+
+    problem = lp.generate(50, model="leader-follower")
+    with tempfile.TemporaryDirectory() as cache, ThreadPoolExecutor(2) as threads:
+
+        def seconds(copies):
+            runs = threads.map(lambda _: solve_process(problem, cache=cache)[1], range(copies))
+            return max(runs)
+
+        seconds(1)
+        first, second, third, last = (seconds(copies) for copies in (1, 2, 2, 1))
+    alone, together = (first + last) / 2, (second + third) / 2
+    table = Table(["alone, s", "two at once, s", "greatest speed-up"])
+    table.add(alone, together, f"{2 * alone / together:.2f}")
+    return table
+
+
 def small_runs():
     table, problem = Table(["workers", "seconds"]), lp.generate()
     with tempfile.TemporaryDirectory() as cache:

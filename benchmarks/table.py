@@ -12,6 +12,8 @@ from pathlib import Path
 ROOT = Path(__file__).parent.parent
 CASES = ROOT / "tests" / "cases"
 CORES = len(os.sched_getaffinity(0))
+# An installed package has its bytecode, and the command chooses its own cache.
+_UNUSUAL = ("PYTHONDONTWRITEBYTECODE", "JAX_COMPILATION_CACHE_DIR")
 # A child inherits its parent's peak memory, so a small process stands in between.
 _METER = """
 import json, resource, subprocess, sys, time
@@ -76,7 +78,8 @@ def process(*arguments, one_core=False, cache=None, launcher=(), cpu=False):
         output = subprocess.check_output(
             [sys.executable, "-c", _METER, *command],
             cwd=ROOT,
-            env=os.environ | {"XDG_CACHE_HOME": str(cache or empty)},
+            env={name: value for name, value in os.environ.items() if name not in _UNUSUAL}
+            | {"XDG_CACHE_HOME": str(cache or empty)},
         )
     return json.loads(output)[: 4 if cpu else 3]
 
