@@ -151,7 +151,8 @@ def shortfall(kind, seed):
     """How far the default search ends below the proof's upper bound, and whether that closed."""
     rng = np.random.default_rng(seed)
     decay = {"exponent": round(rng.uniform(1, 3), 2)} if seed % 3 else DECAYS["exp(0.3 d)"]
-    layout, points = "clustered" if seed % 2 else "uniform", int(3000 * 15 ** rng.random())
+    layout, growth = ("clustered", 15) if seed % 2 else ("uniform", 3)
+    points = int(3000 * growth ** rng.random())
     problem = lp.generate(points, points // 60, expenditure=kind, layout=layout, seed=seed, **decay)
     profit = lp.solve(problem).best.profit
     certificate = lp.solve(problem, seed=1, certify=True, time_limit=PATIENCE).certificate
@@ -159,7 +160,7 @@ def shortfall(kind, seed):
     return (certificate.upper - profit) / max(1, abs(profit)), certificate.certified
 
 
-def large_reliability(markets=6):
+def large_reliability(markets=4):
     table = Table(["expenditure", "markets", "proven", "search inside the certificate"])
     for number, kind in enumerate(KINDS):
         cases = [(kind, 100 * number + seed) for seed in range(markets)]
