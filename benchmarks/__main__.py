@@ -28,7 +28,13 @@ TABLES = {
     **dict.fromkeys(["kernel", "large_markets", "library_threads", "large_reliability"], "large"),
     **dict.fromkeys(["uego_batches", "femoea_batches", "limits"], "drop_in"),
     **dict.fromkeys(["two_cores", "speed_up", "small_runs", "sleeping_islands"], "parallel"),
+    "candidate_lists": "plots",
+    **dict.fromkeys(["maximum_capture", "large_network", "against_a_ga"], "networks"),
+    "plans_in_plane": "plane_plans",
+    **dict.fromkeys(["travel_agreement", "road_times", "matrix_reading"], "travel"),
+    **dict.fromkeys(["fit_coverage", "fit_large"], "fitting"),
     "analyst": "analyst",
+    "report": "report",
     "niching": "niching",
     "bbob": "bbob",
 }
