@@ -49,7 +49,10 @@ class Sales(Observations):
         self.size = self.count = len(self._logarithms)
         self._passes: dict[tuple[object, bytes], Moments] = {}
         if market.expenditure is not expenditure.fixed:
-            self.notes.append("The fit takes each demand point to spend its weight today.")
+            self.notes.append(
+                "The fit takes each demand point to spend its weight today. Solving lets demand "
+                "vary with attraction, so its totals differ, though its shares are the same."
+            )
 
     def likelihood(self, values: Array, used: Mask) -> Likelihood:
         moments, size = self._moments(values), int(used.sum())

@@ -230,5 +230,5 @@ def _feature_note(header: str, keys: Mapping[str, float]) -> str:
     effect = f"{header}^β" if kind_of(keys) == "exponent" else f"exp(β·{header})"
     return (
         f"{header} multiplies attraction by {effect}. Every new store is taken to have {header} = "
-        f"{figure(keys['new'])}; change that with new under features in the fitted problem."
+        f"{figure(keys['new'])}, on any plot. Change that under features in the fitted problem."
     )
