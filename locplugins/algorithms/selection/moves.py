@@ -89,7 +89,8 @@ class Moves:
             if not 0 < len(options) == self.evaluator.afford(len(options)):
                 break
             choice = max(
-                (changed(choice, option, 0) for option in options), key=self.objective.worth
+                (changed(choice, option, 0) for option in options.tolist()),
+                key=self.objective.worth,
             )
         return choice
 

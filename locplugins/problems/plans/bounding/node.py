@@ -128,7 +128,7 @@ class Node:
     def _count_rows(self, chosen: Index) -> list[Row]:
         rules, settled = self.rules, self.rules.count(self.is_settled)
         counted, least, most = (
-            1.0 * rules.counted[chosen],
+            rules.counted[chosen].astype(float),
             rules.least - settled,
             rules.most - settled,
         )
