@@ -1,6 +1,7 @@
 """Plans of several stores on candidates.
 
-`maximum_capture` needs the HM14 files: set HM14 to their folder. docs/benchmarks.md has the source.
+`maximum_capture` needs the HM14 files: set LOCPLUGINS_CASES to the folder that holds
+hm14-max-capture. docs/benchmarks.md has their source.
 """
 
 import json
@@ -60,9 +61,9 @@ def maximum_capture():
             *("`--certify`: at best known", "proven", "mean s", "longest s"),
         ]
     )
-    if "HM14" not in os.environ:
+    if "LOCPLUGINS_CASES" not in os.environ:
         return table
-    runs = capture_runs(Path(os.environ["HM14"]))
+    runs = capture_runs(Path(os.environ["LOCPLUGINS_CASES"], "hm14-max-capture"))
     for plots, some in [*runs.groupby("candidates"), ("all", runs)]:
         least = some.best_known * (1 - AT_BEST)
         table.add(

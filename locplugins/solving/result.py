@@ -29,7 +29,10 @@ class Result(Record):
         return overview(self)
 
     def save(self, folder: str | Path) -> None:
-        """Write result.json, sites.csv, report.html and, for a geographic market, sites.geojson."""
+        """Write result.json, sites.csv, origins.csv and report.html.
+
+        A geographic market also gets sites.geojson.
+        """
         from locplugins.reports.export import save
 
         save(self, Path(folder))
