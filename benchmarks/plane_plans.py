@@ -1,6 +1,5 @@
 """Several stores in the plane: UEGO beside one-at-a-time opening and two stock optimisers."""
 
-import sys
 import time
 
 import numpy as np
@@ -12,7 +11,6 @@ from locplugins.algorithms.uego import UEGO
 from locplugins.core.composite import Parts
 
 STORES, POINTS, SEEDS, PEER_SEEDS = 5, 200, 10, 2
-MARKETS = {"exponential": 2, "fixed": 1}  # the expenditure, and the market's seed
 POPULATION, GENERATIONS = 50, 20  # a peer looks at the clock after so many
 
 
@@ -22,8 +20,9 @@ def cpu_timed(function, *arguments, **options):
     return outcome, time.process_time() - started
 
 
-def network(kind):
-    single = lp.generate(POINTS, 10, expenditure=kind, seed=MARKETS[kind])
+def network():
+    """It has many plans within 0.1% of the best."""
+    single = lp.generate(POINTS, 10, expenditure="exponential", seed=2)
     return lp.MultiFacility(single.market, single.entrant, count=STORES)
 
 
@@ -66,26 +65,21 @@ def cmaes(problem, seconds, seed):
     return -best
 
 
-def plans_in_plane(kinds=tuple(MARKETS)):
-    table = Table(["demand", "method", "runs", "CPU seconds", "best loses", "worst loses"])
-    for kind in kinds:
-        problem = network(kind)
-        results, seconds = zip(
-            *(cpu_timed(lp.solve, problem, seed=s) for s in range(SEEDS)), strict=True
+def plans_in_plane():
+    problem = network()
+    runs = [cpu_timed(lp.solve, problem, seed=seed) for seed in range(SEEDS)]
+    allowed = float(np.median([seconds for _, seconds in runs]))
+    greedy, greedy_seconds = cpu_timed(one_at_a_time, problem)
+    rows = {
+        "UEGO": ([result.plan.profit for result, _ in runs], allowed),
+        "one at a time": ([greedy], greedy_seconds),
+        "pg.sade": ([sade(problem, allowed, seed + 1) for seed in range(PEER_SEEDS)], allowed),
+        "CMA-ES": ([cmaes(problem, allowed, seed + 1) for seed in range(PEER_SEEDS)], allowed),
+    }
+    best = max(max(profits) for profits, _ in rows.values())
+    table = Table(["method", "runs", "CPU seconds", "best run loses", "worst run loses"])
+    for name, (profits, spent) in rows.items():
+        table.add(
+            name, len(profits), spent, *(f"{1 - pick(profits) / best:.1e}" for pick in (max, min))
         )
-        allowed = float(np.median(seconds))
-        print(
-            f"    first {seconds[0]:.1f} s, slowest other {max(seconds[1:]):.1f} s", file=sys.stderr
-        )
-        greedy, greedy_seconds = cpu_timed(one_at_a_time, problem)
-        rows = {
-            "UEGO": ([result.plan.profit for result in results], allowed),
-            "one at a time": ([greedy], greedy_seconds),
-            "pg.sade": ([sade(problem, allowed, s + 1) for s in range(PEER_SEEDS)], allowed),
-            "CMA-ES": ([cmaes(problem, allowed, s + 1) for s in range(PEER_SEEDS)], allowed),
-        }
-        best = max(max(profits) for profits, _ in rows.values())
-        for name, (profits, spent) in rows.items():
-            losses = (f"{1 - pick(profits) / best:.1e}" for pick in (max, min))
-            table.add(kind, name, len(profits), spent, *losses)
     return table

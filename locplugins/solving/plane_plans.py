@@ -16,6 +16,7 @@ from locplugins.islands.rounds import Rounds
 from locplugins.problems.multi import MultiFacility
 from locplugins.problems.plane_plans.affording import quality_ceiling
 from locplugins.problems.plane_plans.objective import PlanInPlane
+from locplugins.problems.plans.layout import Layout
 from locplugins.solving.certifying import WORTH_A_CHANGE, certificate_of_all
 from locplugins.solving.methods import Method, Runner
 from locplugins.solving.plans import plan_fields
@@ -35,7 +36,8 @@ class PlansInPlane(Method):
         return name, algorithm_named(name)
 
     def findings(self, evaluator: Evaluator, solutions: Solutions) -> dict[str, Any]:
-        objective, by_count = self.objective, {}
+        objective = self.objective
+        by_count: dict[int, Layout] = {}
         feasible = solutions.rows(objective.violation(solutions.fitness) == 0)
         if not len(feasible.points):
             raise SolveError(

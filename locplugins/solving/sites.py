@@ -1,6 +1,6 @@
 """What a site earns, and what it does to the existing facilities."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -34,7 +34,8 @@ def as_records(
     xy: list[Any] = [(None, None)] * len(figures)
     lonlat, projection = xy, market.projection
     if positions is not None:
-        xy, tidy = positions.tolist(), _as_typed if len(names) else np.ndarray.tolist
+        xy = positions.tolist()
+        tidy: Callable[[Array], list[Any]] = _as_typed if len(names) else np.ndarray.tolist
         if projection is not None:
             lonlat = tidy(projection.to_lonlat(positions))
             xy = xy if market.crs is None else tidy(projection.to_tables(positions))
@@ -47,7 +48,7 @@ def _as_typed(coordinates: Array) -> list[list[float]]:
     return [[float(f"{value:.{TYPED_DIGITS}g}") for value in row] for row in coordinates.tolist()]
 
 
-def distinct(market: Market, points: Array, near: float) -> list[int]:
+def distinct(market: Market, points: Array, near: Array | float) -> list[int]:
     """The best few rows, leaving out those that are so near to a better one."""
     kept: list[int] = []
     for row, point in enumerate(points):

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from locplugins.core.arrays import Array
+from locplugins.core.arrays import Array, Mask
 from locplugins.core.composite import Parts
 from locplugins.core.evaluator import Evaluator
 from locplugins.core.planar import at_qualities
@@ -108,8 +108,8 @@ class Moves:
     def _switched(self, evaluator: Evaluator, parts: Parts) -> Parts:
         """With the closure or the reprieve that gains most, for as long as there is one."""
         count = len(parts.switches)
-        plan = in_slots(parts.members, self.slots, self.limits)
-        sites, opened = (np.repeat(part[None], count + 1, axis=0) for part in plan)
+        sites, opened = in_slots(parts.members, self.slots, self.limits)
+        sites, opened = np.tile(sites, (count + 1, 1, 1)), np.tile(opened, (count + 1, 1))
         while count and evaluator.afford(count + 1) > count:
             kept = parts.switches ^ np.eye(count + 1, count, -1, dtype=bool)
             profits = self.profits.evaluate(sites, opened, kept, 0)[0]
@@ -126,7 +126,7 @@ class Moves:
         return first.lattice().positions[:most]
 
 
-def in_slots(sites: Array, slots: int, limits: Limits) -> tuple[Array, Array]:
+def in_slots(sites: Array, slots: int, limits: Limits) -> tuple[Array, Mask]:
     """The sites, filled up with empty slots, and which slots are opened."""
     empty = np.tile([*limits.area.lower, limits.qualities[0]], (slots - len(sites), 1))
     return np.vstack([sites, empty]), np.arange(slots) < len(sites)

@@ -82,7 +82,7 @@ class PlanInPlane(Composite):
 
     def allows(self, points: Array) -> Mask:
         inside = ((points >= self.lower) & (points <= self.upper)).all(axis=1)
-        return inside & (self._excess(points) <= 0).all(axis=1)
+        return np.asarray(inside & (self._excess(points) <= 0).all(axis=1))
 
     def split(self, point: Array) -> Parts:
         sites, opened, kept = (part[0] for part in self._decoded(point[None]))
