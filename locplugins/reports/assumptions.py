@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from locplugins.core.arrays import Array
 from locplugins.core.text import counted, figure, listing, span
 from locplugins.problems.entrant import Entrant
+from locplugins.problems.features import kind_of
 from locplugins.problems.formula.parts import name_of
 from locplugins.problems.market import Market
 from locplugins.problems.problem import Problem
@@ -64,6 +65,12 @@ def _choice(market: Market) -> str:
         given = listing(chains, MOST_CHAINS) if chains else _spread(appeal.of_stores)
         ours = figure(appeal.of_new_store(0), 3)
         said += f" A store's appeal multiplies that ({given}); our new store's is {ours}."
+    for header, keys in market.features.given.items():
+        kind = kind_of(keys)
+        said += (
+            f" {header} counts too ({kind} {figure(keys[kind], 3)}), and every new store is taken "
+            f"to have {figure(keys['new'])}."
+        )
     return said
 
 

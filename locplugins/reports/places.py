@@ -12,6 +12,7 @@ from locplugins.results.record import Site
 
 SAME_SPOT = 1e-8  # of the market's size: what a change of coordinates may leave
 SHORTEST_CODE = 8  # so that "Plot 123" is a name
+SAME_PLANE = 1e-4  # km; a round trip through degrees and another datum errs by less
 _COMPASS = (
     "east",
     "north-east",
@@ -25,10 +26,16 @@ _COMPASS = (
 
 
 def in_plane(problem: Problem, sites: Iterable[Site]) -> np.ndarray:
-    """Sites as rows (x, y, quality) of the model's plane."""
+    """Sites as rows (x, y, quality) of the model's plane. They may come from another market."""
+    sites, market = list(sites), problem.market
     rows = np.array([[site.x, site.y, site.quality] for site in sites], float).reshape(-1, 3)
-    if problem.market.crs is not None and len(rows):
-        rows[:, :2] = problem.market.to_plane(rows[:, :2])
+    if market.crs is not None and len(rows):
+        rows[:, :2] = market.to_plane(rows[:, :2])
+    if market.projection is not None and sites and sites[0].lon is not None:
+        # Each market has a plane of its own. In this one's, x and y keep a site exactly on its rim.
+        found = market.projection.from_lonlat(np.array([[site.lon, site.lat] for site in sites]))
+        if np.abs(found - rows[:, :2]).max() > SAME_PLANE:
+            rows[:, :2] = found
     return rows
 
 

@@ -50,13 +50,14 @@ def plan_fields(problem: MultiFacility, layouts: Sequence[Layout]) -> dict[str, 
 def layout_of(problem: MultiFacility, plan: Plan) -> Layout:
     """A record's plan in this problem, which may be a variation of the one that it solved."""
     closed = np.array(plan.closed_rows, np.intp)
-    if len(closed) and not np.isin(closed, problem.closable.rows).all():
+    names = [problem.market.facility_names[row] for row in closed if row in problem.closable.rows]
+    if tuple(names) != tuple(plan.closed):  # the stores' rows have moved
         closed = problem.closed_rows(plan.closed)
     if problem.plots is None or not plan.opened:
         return problem.layout(in_plane(problem, plan.opened), closed)
-    sites, names = in_plane(problem, plan.opened), tuple(site.name or "" for site in plan.opened)
+    sites, plots = in_plane(problem, plan.opened), tuple(site.name or "" for site in plan.opened)
     positions = None if plan.opened[0].x is None else sites[:, :2]
-    return problem.layout_at(Places(names, positions, Origin("the plan")), sites[:, 2], closed)
+    return problem.layout_at(Places(plots, positions, Origin("the plan")), sites[:, 2], closed)
 
 
 def _sites(

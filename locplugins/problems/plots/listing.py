@@ -18,6 +18,7 @@ from locplugins.problems.places import Places
 from locplugins.problems.region import Region, region_in_plane
 from locplugins.problems.tables.columns import Columns
 from locplugins.problems.tables.guesses import amounts
+from locplugins.problems.tables.headers import tidy
 
 MOST_NAMED = 8  # candidates in a note
 
@@ -98,7 +99,7 @@ def listing_of(market: Market, entrant: Entrant, candidates: Columns | None) -> 
         plot=np.unique(names, return_inverse=True)[1],
         table=table,
     )
-    return _on_open_ground(market, entrant, whole.noting(*_doubts(whole, table, entrant)))
+    return _on_open_ground(market, entrant, whole.noting(*_doubts(market, whole, table, entrant)))
 
 
 def for_one_store(whole: Listing) -> Listing:
@@ -152,7 +153,7 @@ def _names(places: Places) -> tuple[str, ...]:
     return tuple(name or free(f"P{row}") for row, name in enumerate(places.names, 1))
 
 
-def _doubts(whole: Listing, table: Columns, entrant: Entrant) -> Iterator[str]:
+def _doubts(market: Market, whole: Listing, table: Columns, entrant: Entrant) -> Iterator[str]:
     source = table.origin.name
     if whole.positions is not None:
         first = np.unique(whole.plot, return_index=True)[1][whole.plot]
@@ -167,6 +168,10 @@ def _doubts(whole: Listing, table: Columns, entrant: Entrant) -> Iterator[str]:
             f"Every candidate takes the entrant's quality, as {source} has no column of that name. "
             f"To use its figures, add {table.mapping({'quality': headers[0]})}"
         )
+    alike = {tidy(header) for header in ("appeal", *market.features.given)}
+    for header in table.unused:
+        if tidy(header) in alike:
+            yield f"The column {header} of {source} is not used: all new stores are alike in that."
     if entrant.quality is not None:
         low, high = entrant.quality
         if len(beyond := np.flatnonzero((whole.lowest < low) | (whole.highest > high))):
