@@ -1,6 +1,6 @@
 """What a site earns, and what it does to the existing facilities."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -35,16 +35,18 @@ def as_records(
     lonlat, projection = xy, market.projection
     if positions is not None:
         xy = positions.tolist()
-        tidy: Callable[[Array], list[Any]] = _as_typed if len(names) else np.ndarray.tolist
         if projection is not None:
-            lonlat = tidy(projection.to_lonlat(positions))
-            xy = xy if market.crs is None else tidy(projection.to_tables(positions))
+            lonlat = _listed(projection.to_lonlat(positions), are_plots=bool(names))
+            if market.crs is not None:
+                xy = _listed(projection.to_tables(positions), are_plots=bool(names))
     rows = zip(xy, figures.tolist(), lonlat, names or [None] * len(figures), strict=True)
     return tuple(Site(*[*at, *values, *degrees, name]) for at, values, degrees, name in rows)
 
 
-def _as_typed(coordinates: Array) -> list[list[float]]:
-    """A plot's, without the rounding of the way to the plane and back."""
+def _listed(coordinates: Array, are_plots: bool) -> list[list[float]]:
+    """A plot's lose the rounding of the way to the plane and back, to be as typed."""
+    if not are_plots:
+        return coordinates.tolist()
     return [[float(f"{value:.{TYPED_DIGITS}g}") for value in row] for row in coordinates.tolist()]
 
 
