@@ -75,7 +75,8 @@ class NearField:
         )
         layout = _Layout(form, goals, names, self.signs, self.contender is not None)
         if self.compiles and len(owners):
-            found = pair_sums(layout, *self._on_device, boxes[owners], blocks)
+            table, scalars = self._on_device
+            found = pair_sums(layout, table, scalars, boxes[owners], blocks)
         else:
             found = np.empty((len(goals) * FIELDS, len(owners)))
             for first in range(0, len(owners), PLAIN_PAIRS):

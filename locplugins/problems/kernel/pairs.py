@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import partial
-from typing import Any
+from typing import Any, Protocol
 
 import jax
 import jax.numpy as jnp
@@ -19,9 +19,12 @@ STEP, PAIRS = 60, 3840  # side by side, so that interim results stay in the cach
 MOST_LISTED = 16 * PAIRS
 SMALLEST_TABLE = 1024  # blocks
 
-# summands(columns, sides, data) gives the fields to sum, for the columns of a block and the numbers
-# of a site or box. Equal functions share a compilation.
-Summands = Callable[[list[Any], list[Any], Any], list[Any]]
+
+class Summands(Protocol):
+    """Equal ones share a compilation."""
+
+    def __call__(self, columns: list[Any], sides: list[Any], data: Any, /) -> list[Any]:
+        """The fields to sum, for the columns of a block and the numbers of a site or a box."""
 
 
 def empty_table(blocks: int, columns: int, size: int) -> Array:

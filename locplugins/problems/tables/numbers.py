@@ -63,9 +63,9 @@ def parse_with_blanks(
     table[rows, optional[places]] = "0"
     parsed = parse_columns(names, table, decimal, delimiter, locate)
     if len(gaps):
-        values = np.array([parsed[names[at]] for at in optional])
+        values = np.array([parsed[names[at]] for at in optional.tolist()])
         values[places, rows] = [_STAND_INS[words[at]] for at in gaps.tolist()]
-        parsed |= {names[at]: column for at, column in zip(optional, values, strict=True)}
+        parsed |= {names[at]: column for at, column in zip(optional.tolist(), values, strict=True)}
     return parsed
 
 
