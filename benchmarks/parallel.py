@@ -28,27 +28,27 @@ class Study(NamedTuple):
 
 STUDIES = {
     "default TLUEGO": Study(
-        600, {"facilities": 15, "model": "leader-follower"}, "tluego", {}, {"workers": WORKERS}
+        300, {"facilities": 15, "model": "leader-follower"}, "tluego", {}, {"workers": WORKERS}
     ),
     "default FEMOEA": Study(
-        25_000, {"facilities": 200, "model": "franchise"}, "femoea", {}, {"workers": WORKERS}
+        6000, {"facilities": 200, "model": "franchise"}, "femoea", {}, {"workers": WORKERS}
     ),
     "UEGOf": Study(
-        35_000,
+        10_000,
         {"facilities": 100, "expenditure": "linear", "side": 50},
         "uegof",
         {},
         {"ParUEGOf": WORKERS},
     ),
     "thesis TLUEGO": Study(
-        200,
+        50,
         {"facilities": 15, "model": "leader-follower"},
         "tluego",
         {"preset": "thesis", "fuse": 0, "levels": 6},
         {"PMP_TLUEGO": RANKS, "HPP_TLUEGO": ISLANDS},
     ),
     "thesis FEMOEA": Study(
-        3000,
+        1000,
         {"facilities": 10, "model": "franchise", "side": 10, "radius": "needle"},
         "femoea",
         {"preset": "thesis", "pop_size": 400},
