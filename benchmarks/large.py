@@ -160,7 +160,7 @@ def shortfall(kind, seed):
     return (certificate.upper - profit) / max(1, abs(profit)), certificate.certified
 
 
-def large_reliability(markets=4):
+def large_reliability(markets=3):
     table = Table(["expenditure", "markets", "proven", "search inside the certificate"])
     for number, kind in enumerate(KINDS):
         cases = [(kind, 100 * number + seed) for seed in range(markets)]

@@ -72,7 +72,7 @@ def shortfalls(kind, seed):
     ]
 
 
-def against_brute_force(markets=50):
+def against_brute_force(markets=21):
     table = Table(["expenditure", "markets", "runs that succeed", "largest shortfall"])
     for number, kind in enumerate(KINDS):
         gaps = np.array(

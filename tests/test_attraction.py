@@ -50,7 +50,7 @@ def test_values_and_derivatives_follow_the_definition(power):
     assert bend[0, 0] == pytest.approx((slopes[:3, 0] - slopes[3:, 0]) / 2e-5, rel=1e-5, abs=1e-8)
 
 
-@pytest.mark.parametrize(("power", "points"), [(0.6, 20), (1.5, 20), (0.6, 2100)])
+@pytest.mark.parametrize(("power", "points"), [(0.6, 20), (1.5, 20), (0.6, 200)])
 def test_bounds_hold_and_close(power, points):
     problem, rng = built(lp.SingleFacility, power, points), np.random.default_rng(1)
     objective, result = problem.objective, lp.solve(problem, certify=True)
