@@ -1,7 +1,6 @@
 """The local search that suits what an objective offers."""
 
 import math
-from typing import cast
 
 import numpy as np
 
@@ -69,8 +68,9 @@ def descents(
     if objective.order == 2:
         reach = np.maximum(species.radii, space.diameter / NEWTON_REACH)
         grace = FIRST_GRACE if np.isinf(record) else LATER_GRACE
-        if len(species) > FEWEST_KEPT and objective.batch_size == 1 and objective.sketch():
-            return _after_a_sketch(evaluator, species, space, reach, record)
+        has_choice = len(species) > FEWEST_KEPT and objective.batch_size == 1
+        if has_choice and (sketch := objective.sketch()):
+            return _after_a_sketch(evaluator, *sketch, species, space, reach, record)
     else:
         # BFGS takes about 2n steps to learn what a search can still gain.
         reach, grace = RADII_A_STEP * species.radii, 6 + 2 * objective.dimension
@@ -78,11 +78,16 @@ def descents(
 
 
 def _after_a_sketch(
-    evaluator: Evaluator, species: Species, space: Space, reach: Array, record: float
+    evaluator: Evaluator,
+    sketch: Objective,
+    price: float,
+    species: Species,
+    space: Space,
+    reach: Array,
+    record: float,
 ) -> tuple[Species, Mask]:
     """All descend on the sketch, and those that end best on the objective. The rest stay put."""
     objective = evaluator.objective
-    sketch, price = cast(tuple[Objective, float], objective.sketch())
     rough = Evaluator(sketch, evaluator.remaining / price / 2, halt=evaluator.halt)
     longest_side = space.coordinates(objective.upper - objective.lower).max()
     points, values, *_ = descend(

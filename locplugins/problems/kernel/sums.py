@@ -183,10 +183,7 @@ class Kernel:
         visits: Visits | None = None,
     ) -> Array:
         layout = Layout(self._loose[0], tuple(self.columns), goals, order, sites.shape[1] - 2)
-        rows = sites
-        if contenders is not None:
-            rows = np.hstack([sites, self.as_pulls(contenders[:0], contenders)])
-        size = LANES // 2 if order else LANES
+        rows, size = self._facing(sites, contenders), LANES // 2 if order else LANES
         sums = np.empty((len(rows), layout.levels * len(goals) * SUMS[order]))
         spans = np.full((GROUPS + 1, 2), (0, -(-len(self) // BLOCK)), np.int32)
         with own_settings():
@@ -219,12 +216,8 @@ class Kernel:
         contenders: Array | None,
         pairs: tuple[Index, Index] | None,
     ) -> Array:
-        layout, rows = (
-            Layout(self._loose[0], tuple(self.columns), goals, order),
-            self.as_pulls(sites),
-        )
-        if contenders is not None:
-            rows = np.hstack([rows, self.as_pulls(contenders[:0], contenders)])
+        layout = Layout(self._loose[0], tuple(self.columns), goals, order)
+        rows = self._facing(self.as_pulls(sites), contenders)
         sums = np.zeros((len(rows) + -len(rows) % LANES, len(goals) * SUMS[order]))
         runs = (
             [(slice(len(rows)), *pairs)] if pairs else all_pairs(len(rows), -(-len(self) // BLOCK))
@@ -240,6 +233,12 @@ class Kernel:
             ):
                 group[:] = np.asarray(compiled_finish(layout, data, group.T[None], quality))[0].T
         return sums[: len(rows)].reshape(len(rows), len(goals), SUMS[order])
+
+    def _facing(self, rows: Array, contenders: Array | None) -> Array:
+        """Each row, followed by its contender's position and strength."""
+        if contenders is None:
+            return rows
+        return np.hstack([rows, self.as_pulls(contenders[:0], contenders)])
 
     @cached_property
     def _loose(self) -> tuple[Form, dict[str, float]]:
