@@ -106,3 +106,17 @@ def test_building_a_large_problem_reports_its_progress(country, monkeypatch):
     with reporting_to(lambda stage, done: heard.append((stage, done))):
         country.replace(income=80)
     assert [done for stage, done in heard if "stores" in stage] == [0, 0.25, 0.5, 0.75]
+
+
+def test_the_shortcuts_of_the_largest_markets_reach_the_same_site(country, monkeypatch):
+    """Hessians site by site, Newton's method on the sketch, and sifting by districts."""
+    sites = country.objective.sample(np.random.default_rng(0), 5)
+    plain, derivatives = lp.solve(country), country.objective.derivatives(sites, 2)
+    for module in ("kernel.sums", "site_objective"):
+        monkeypatch.setattr(f"locplugins.problems.{module}.SITE_BY_SITE", 1000)
+    monkeypatch.setattr("locplugins.problems.seeding.sites.MOST_SIFTED", 2000)
+    monkeypatch.setattr("locplugins.problems.seeding.sites.HEAVIEST", 200)
+    for found, expected in zip(country.objective.derivatives(sites, 2), derivatives, strict=True):
+        assert found == pytest.approx(expected, rel=1e-8)
+    assert country.objective.sketch() is not None
+    assert lp.solve(country).best.profit == pytest.approx(plain.best.profit, rel=1e-10)
