@@ -16,7 +16,7 @@ lint: .venv/.dev
 
 benchmarks: .venv/.dev
 	$(BIN)/python -m pip install --quiet -e ".[benchmarks]"
-	$(BIN)/python -m benchmarks
+	$(BIN)/python -m benchmarks --write
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

@@ -91,6 +91,8 @@ def leader_speed():
     table = Table(["points", "expenditure", "seconds", "MB"])
     for points, kind in [*((50, kind) for kind in KINDS), (500, "fixed"), (500, "exponential")]:
         table.add(points, kind, *solve_process(market(points, kind))[1:])
+    ridge = lp.generate(25, 2, 0, model="leader-follower", expenditure="affine", seed=202)
+    table.add("25, with a ridge", "affine", *solve_process(ridge)[1:])
     return table
 
 

@@ -57,7 +57,7 @@ def capture_runs(folder, rows=slice(None)):
 def maximum_capture():
     table = Table(
         [
-            *("plots", "cases", "default: at best known", "mean s"),
+            *("plots", "cases", "default: at best known", "worst miss", "mean s"),
             *("`--certify`: at best known", "proven", "mean s", "longest s"),
         ]
     )
@@ -67,7 +67,8 @@ def maximum_capture():
     for plots, some in [*runs.groupby("candidates"), ("all", runs)]:
         least = some.best_known * (1 - AT_BEST)
         table.add(
-            *(str(plots), len(some), int((some.found >= least).sum()), some.seconds.mean()),
+            *(str(plots), len(some), int((some.found >= least).sum())),
+            *(f"{(1 - some.found / some.best_known).max():.1%}", some.seconds.mean()),
             *(int((some.proven >= least).sum()), int(some.certified.sum())),
             *(some.proof_seconds.mean(), some.proof_seconds.max()),
         )

@@ -5,7 +5,7 @@ import time
 import numpy as np
 
 import locplugins as lp
-from benchmarks.table import Table
+from benchmarks.table import Table, process
 from locplugins.algorithms.base import Run
 from locplugins.algorithms.uego import UEGO
 from locplugins.core.composite import Parts
@@ -65,6 +65,13 @@ def cmaes(problem, seconds, seed):
     return -best
 
 
+def whole_process():
+    """UEGO's profit and seconds, with the start of Python and compilation."""
+    code = "from benchmarks.plane_plans import *; print(lp.solve(network()).plan.profit)"
+    profit, *_, seconds = process("-c", code, cpu=True)
+    return [profit], seconds
+
+
 def plans_in_plane():
     problem = network()
     runs = [cpu_timed(lp.solve, problem, seed=seed) for seed in range(SEEDS)]
@@ -72,6 +79,7 @@ def plans_in_plane():
     greedy, greedy_seconds = cpu_timed(one_at_a_time, problem)
     rows = {
         "UEGO": ([result.plan.profit for result, _ in runs], allowed),
+        "UEGO, whole process": whole_process(),
         "one at a time": ([greedy], greedy_seconds),
         "pg.sade": ([sade(problem, allowed, seed + 1) for seed in range(PEER_SEEDS)], allowed),
         "CMA-ES": ([cmaes(problem, allowed, seed + 1) for seed in range(PEER_SEEDS)], allowed),
