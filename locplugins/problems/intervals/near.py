@@ -14,7 +14,7 @@ from locplugins.problems.formula.term import Form, attraction, gain, outlay, ter
 from locplugins.problems.intervals import majorant
 from locplugins.problems.intervals.arithmetic import BASIC, LIBRARY, widened
 from locplugins.problems.intervals.majorant import ALLOWANCE, Box, Enclosing, Majorant
-from locplugins.problems.intervals.rules import Enclosed, constant
+from locplugins.problems.intervals.rules import Enclosed, constant, constants, signs_of
 from locplugins.problems.intervals.strength import Strength
 from locplugins.problems.intervals.trace import enclosing
 from locplugins.problems.kernel.pairs import all_pairs, by_owner, empty_table, on_device, pair_sums
@@ -55,7 +55,7 @@ class NearField:
         counted = in_cells(np.ones(len(kernel)), BLOCK, fill=0)
         self.table = np.stack([*columns, counted])
         self.blocks = len(counted)
-        self.signs = tuple(int(column.min() >= 0) for column in kernel.columns.values())
+        self.signs = signs_of(kernel.columns)
         allowance = ALLOWANCE + (self.blocks + BLOCK) * BASIC
         others = np.empty(0) if contender is None else contender
         self.scalars = np.array([*kernel.weights, kernel.income, allowance, *others])
@@ -95,10 +95,9 @@ class NearField:
 
     def outlays(self, goals: tuple[str, ...], boxes: Array) -> Array:
         parameters = self.kernel.cost_parameters
-        data = [constant(np.float64(value), int(value >= 0)) for value in parameters.values()]
         with own_settings(), np.errstate(all="ignore"):
             costs = _costs(self.kernel.form, goals, tuple(parameters))
-            found = majorant.of_quality(costs, Box(*boxes.T), data)
+            found = majorant.of_quality(costs, Box(*boxes.T), constants(parameters))
         fields = [[np.broadcast_to(field, len(boxes)) for field in goal] for goal in found]
         return np.transpose(fields, (2, 0, 1))
 

@@ -10,7 +10,7 @@ wherever the function itself has a value.
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -39,6 +39,15 @@ class Truth(NamedTuple):
 
 def constant(value: Any, sign: int = 0) -> Enclosed:
     return Enclosed(exactly(value, sign), {})
+
+
+def signs_of(data: Mapping[str, Any]) -> tuple[int, ...]:
+    """For each number or column: 1 if it is nowhere negative, which shortens its products."""
+    return tuple(int(np.min(values) >= 0) for values in data.values())
+
+
+def constants(parameters: Mapping[str, float]) -> list[Enclosed]:
+    return list(map(constant, map(np.float64, parameters.values()), signs_of(parameters)))
 
 
 def refusal(what: str) -> InputError:

@@ -14,7 +14,7 @@ from locplugins.problems.formula.precision import own_settings
 from locplugins.problems.intervals.arithmetic import BASIC, ONE, ZERO, Interval, exactly, widened
 from locplugins.problems.intervals.library import xp
 from locplugins.problems.intervals.majorant import ALLOWANCE, Enclosing
-from locplugins.problems.intervals.rules import Enclosed, constant
+from locplugins.problems.intervals.rules import Enclosed, constant, constants, signs_of
 from locplugins.problems.intervals.trace import enclosing
 from locplugins.problems.kernel.compiling import compiled, halved
 from locplugins.problems.kernel.sums import Kernel
@@ -51,8 +51,8 @@ class Ranges:
         self.plots, self.kernel, self.goals = plots, plots.kernel, goals
         self._distances = Streamed(plots.distances, len(plots), len(self.kernel))
         form = self.kernel.form._replace(symbolic=True, quality_exponent=1.0, quality_cost=None)
-        signs = tuple(int(column.min() >= 0) for column in self.kernel.columns.values())
-        self._layout = _Layout(form, goals, tuple(self.kernel.columns), signs)
+        columns = self.kernel.columns
+        self._layout = _Layout(form, goals, tuple(columns), signs_of(columns))
         self._pairs = 0
 
     def over(
@@ -113,9 +113,8 @@ class Ranges:
 def of_quality(kernel: Kernel, goals: tuple[str, ...], qualities: Interval) -> list[Enclosed]:
     """The strength, and then what each goal pays for the quality. Call it in `own_settings`."""
     parameters = kernel.cost_parameters
-    data = [constant(np.float64(value), int(value >= 0)) for value in parameters.values()]
     function = _by_quality(kernel.form, goals, tuple(parameters))
-    return function([Enclosed(qualities, {"quality": ONE}), *data])
+    return function([Enclosed(qualities, {"quality": ONE}), *constants(parameters)])
 
 
 def _slope(enclosed: Enclosed) -> Interval:

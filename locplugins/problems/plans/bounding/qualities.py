@@ -12,7 +12,7 @@ from locplugins.problems.formula import term
 from locplugins.problems.formula.precision import own_settings
 from locplugins.problems.intervals import majorant
 from locplugins.problems.intervals.arithmetic import BASIC
-from locplugins.problems.intervals.rules import constant
+from locplugins.problems.intervals.rules import constants
 from locplugins.problems.intervals.trace import enclosing
 from locplugins.problems.plans.options import Options
 
@@ -51,7 +51,7 @@ def _lines(options: Options, ends: Array) -> list[tuple[Array, Array]]:
     form = options.takings.form._replace(
         quality_cost=kernel.form.quality_cost, quality_exponent=kernel.form.quality_exponent
     )
-    data = [constant(np.float64(it), int(it >= 0)) for it in kernel.cost_parameters.values()]
+    data = constants(kernel.cost_parameters)
     with own_settings(), np.errstate(all="ignore"):
         function = _enclosed(form, tuple(kernel.cost_parameters))
         found = []
