@@ -18,6 +18,8 @@ settings.register_profile(
 )
 settings.load_profile("quick")
 os.environ["MPLBACKEND"] = "Agg"
+# Otherwise each of the tests' many child processes would compile our source again.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 # A shell starts background jobs with Ctrl-C ignored, and some tests send it.
 signal.signal(signal.SIGINT, signal.default_int_handler)
 

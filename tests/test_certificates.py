@@ -96,7 +96,7 @@ def test_a_gap_below_rounding_says_so():
 def test_a_users_function_is_proven_or_refused():
     problem = lp.generate(10, seed=1)
     stepped = problem.replace(quality_cost=lambda quality: jnp.where(quality > 2, 30.0, 0.0))
-    result = lp.solve(stepped, certify=True, gap=1e-4)
+    result = lp.solve(stepped, certify=True, gap=1e-4, max_evals=2000)
     assert_proven(result, result.best.profit, 1e-4)
     with pytest.raises(lp.InputError, match=r"cannot be certified.*'sin'"):
         lp.solve(problem.replace(quality_cost=lambda quality: jnp.sin(quality)), certify=True)

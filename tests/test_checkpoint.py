@@ -29,9 +29,9 @@ def crash_after(levels, path):
     ("name", "options"),
     [
         ("single-linear-50", {}),
-        ("single-fixed-50", {"algorithm": "uegof", "levels": 5, "islands": 3}),
-        ("single-fixed-50", {"algorithm": "ibb"}),
-        ("franchise-fixed-25", {"points": 30, "islands": 2}),
+        ("single-fixed-50", {"algorithm": "uegof", "levels": 5, "islands": 3, "max_species": 30}),
+        ("single-fixed-50", {"algorithm": "ibb", "gap": 1e-4}),
+        ("franchise-fixed-25", {"points": 30, "islands": 2, "levels": 3}),
         ("leader-follower-fixed-15", {"max_evals": 2000, "levels": 3}),
     ],
 )

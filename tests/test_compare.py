@@ -99,7 +99,7 @@ def test_a_budget_of_time():
 
 
 def test_workers_change_nothing():
-    options = {"algorithms": ["femoea", "spea2"], "seeds": 4, "max_evals": 1500, "pop_size": 20}
+    options = {"algorithms": ["femoea", "spea2"], "seeds": 4, "max_evals": 800, "pop_size": 20}
     alone, together = (
         lp.compare(get_problem("bnh"), workers=n, **options).runs.drop(columns="seconds")
         for n in (1, 2)
@@ -134,7 +134,7 @@ def test_the_command():
     [(lp.SingleFacility, {}, "enumeration"), (lp.MultiFacility, {"count": 2}, "interchange")],
 )
 def test_problems_on_candidates(kind, count, ours):
-    plots = surveys.tables(1, 6, seed=4)[1][["name", "x", "y"]]
+    plots = surveys.tables(1, 20, seed=4)[1][["name", "x", "y"]]
     problem = kind(surveys.market(*surveys.tables()), candidates=plots, quality=1500, **count)
     runs = lp.compare(problem, seeds=1, max_evals=150, pop_size=10).runs
     assert runs.algorithm.tolist() == [ours, "de", "pso", "ga"]

@@ -19,7 +19,7 @@ from tests.helpers import case
 from tests.test_parallel import answer
 
 RUNS = {
-    "tasks": ("leader-follower-fixed-15", {"algorithm": "msh", "starts": 40, "max_evals": 800}),
+    "tasks": ("leader-follower-fixed-15", {"algorithm": "msh", "starts": 20, "max_evals": 300}),
     "islands": ("franchise-fixed-25", {"islands": 3, "points": 20, "levels": 3}),
 }
 

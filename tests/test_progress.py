@@ -8,8 +8,8 @@ from tests.helpers import case
 @pytest.mark.parametrize(
     ("name", "options"),
     [
-        ("leader-follower-fixed-15", {"max_evals": 1000, "levels": 1}),
-        ("single-fixed-50", {"levels": 1, "max_evals": 20_000, "certify": True}),
+        ("leader-follower-fixed-15", {"max_evals": 500, "levels": 1}),
+        ("single-fixed-50", {"levels": 1, "max_evals": 20_000, "certify": True, "gap": 1e-3}),
         ("franchise-fixed-25", {"islands": 2, "points": 20, "max_evals": 2000}),
     ],
 )

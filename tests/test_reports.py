@@ -243,7 +243,7 @@ def test_a_plan_that_closes_a_store(plots, opening_cost, tmp_path):
         **{"candidates": plots, "count": (0, 1), "quality": 8, "opening_cost": opening_cost},
         region=(-1, -1, 5, 1),
     )
-    result = lp.solve(problem, out=tmp_path)
+    result = lp.solve(problem, out=tmp_path, **({} if plots else {"max_species": 10, "levels": 1}))
     assert (result.best is None) == (opening_cost == 1000)
     origins, sites = (pd.read_csv(tmp_path / name) for name in ("origins.csv", "sites.csv"))
     assert origins.weight @ origins.share_after == pytest.approx(result.plan.captured)
