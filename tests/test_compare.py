@@ -99,7 +99,7 @@ def test_a_budget_of_time():
 
 
 def test_workers_change_nothing():
-    options = {"algorithms": ["femoea", "spea2"], "seeds": 4, "max_evals": 800, "pop_size": 20}
+    options = {"algorithms": ["femoea", "spea2"], "seeds": 4, "max_evals": 1500, "pop_size": 20}
     alone, together = (
         lp.compare(get_problem("bnh"), workers=n, **options).runs.drop(columns="seconds")
         for n in (1, 2)

@@ -3,7 +3,6 @@
 import doctest
 import os
 import re
-import runpy
 import shlex
 import shutil
 import subprocess
@@ -21,7 +20,6 @@ from tests.test_command import cli  # noqa: F401
 
 pytest.importorskip("pygmo")
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-STARTS_PROCESSES = re.compile(r"archipelago|islands=|workers=")
 
 
 def named(paths):
@@ -30,16 +28,6 @@ def named(paths):
 
 def blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", page.read_text("utf-8"), re.DOTALL)
-
-
-def output_of(script, capfd):
-    """In this process, which has the imports and the kernels, unless the script starts others."""
-    if not STARTS_PROCESSES.search(script.read_text("utf-8")):
-        runpy.run_path(str(script), run_name="__main__")
-        return capfd.readouterr()
-    done = python(script)
-    assert done.returncode == 0, done.stderr
-    return done.stdout, done.stderr
 
 
 @pytest.mark.parametrize(
@@ -51,10 +39,10 @@ def output_of(script, capfd):
         if not path.name.startswith("mpi_")  # those have tests that launch them
     ),
 )
-@pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
-def test_scripts(script, capfd):
-    output, errors = output_of(script, capfd)
-    assert output and not errors
+def test_scripts(script):
+    done = python(script)
+    assert (done.returncode, done.stderr) == (0, "")
+    assert done.stdout
 
 
 @pytest.mark.parametrize(
@@ -100,10 +88,10 @@ def test_notebooks(path, monkeypatch, tmp_path):
 
 
 @pytest.mark.parametrize("page", named(page for page in PAGES if blocks(page, "python")))
-def test_the_manuals_python(page, tmp_path, monkeypatch, capfd):
-    monkeypatch.chdir(tmp_path)
+def test_the_manuals_python(page, tmp_path):
     (tmp_path / "page.py").write_text("\n".join(blocks(page, "python")), "utf-8")
-    assert "Traceback" not in output_of(tmp_path / "page.py", capfd)[1]
+    done = python("page.py", cwd=tmp_path)
+    assert done.returncode == 0, done.stderr
 
 
 def test_the_analysts_guide(cli, tmp_path):  # noqa: F811
