@@ -6,7 +6,7 @@ from locplugins.pygmo import femoea
 
 if __name__ == "__main__":
     islands = archipelago(
-        2, algo=femoea(levels_per_evolve=2), prob=lp.load(model="franchise"), seed=1
+        2, algo=femoea(levels_per_evolve=2), prob=lp.load(model="franchise"), pop_size=20, seed=1
     )
     islands.evolve(4)
     islands.wait_check()

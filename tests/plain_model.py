@@ -1,6 +1,7 @@
 """The model in plain NumPy, written from its definition, and random markets to hold against it."""
 
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -39,6 +40,7 @@ class Town:
         self.points["max_weight"] = 1.5 * self.points.weight
         self.stores = self.table("S", 4, quality=rng.uniform(0.5, 4, 4), chain=["us", "them"] * 2)
         self.travel = {}
+        self.held = cache(self.held)  # a search for a quality asks for it at every step
 
     def table(self, letter, count, **columns):
         x, y = self.rng.uniform(0, 10, (2, count))
@@ -119,6 +121,7 @@ class Town:
 
     def captured(self, ours, theirs, chain="us", new_stores=("us",), closed=()):
         """By the chain, and by its new stores alone, which attract with `ours`."""
+        closed = tuple(closed)
         own, utility = self.held(chain, closed), self.held("us", closed) + self.held("them")
         best = sum(APPEALS[side] for side in new_stores) * QUALITIES[1] ** self.quality_exponent
         top = self.held("us") + self.held("them") + best / RADIUS**self.exponent

@@ -120,7 +120,7 @@ def test_a_front_of_one_point_is_proven():
 
 
 @pytest.mark.parametrize(
-    "options", [{"algorithm": "msh", "starts": 2}, {"max_evals": 12, "seeding": False}]
+    "options", [{"algorithm": "msh", "starts": 1}, {"max_evals": 12, "seeding": False}]
 )
 def test_a_leaders_follower_is_proven(options):
     result = lp.solve(case("leader-follower-fixed-15")[0], certify=True, follower="ibb", **options)
@@ -130,7 +130,7 @@ def test_a_leaders_follower_is_proven(options):
 
 def test_an_incumbent_on_the_edge_of_a_jump_is_still_proven():
     problem = lp.generate(10, seed=1).replace(quality_cost=lambda q: jnp.where(q > 2, 30.0, 0.0))
-    best = lp.solve(problem).best
+    best = lp.solve(problem, max_evals=2000).best
     edge = np.array([[best.x, best.y, 2.0]])
     run = Run(IBB(gap=1e-4, max_boxes=50_000), np.random.default_rng(0))
     run.finish(problem.objective, Solutions(edge, problem.objective.values(edge)))

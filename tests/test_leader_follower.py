@@ -8,7 +8,7 @@ from locplugins.algorithms import tluego
 from locplugins.algorithms.base import Run, State
 from locplugins.core.evaluator import Counts, Evaluator
 from locplugins.pymoo import TLUEGO
-from tests.helpers import case, case_names, strictly_feasible, vector
+from tests.helpers import case, case_names, optimise, strictly_feasible, vector
 
 SMALL = "leader-follower-fixed-15"
 
@@ -155,7 +155,7 @@ def test_fusing_saves_follower_solves():
         "local_search": lambda evaluator, species, rng, space: species,
     }
     counts = [
-        lp.solve(case(SMALL)[0], fuse=fuse, **options).evaluations["objective"]
+        optimise(tluego.TLUEGO(fuse=fuse, **options), case(SMALL)[0].objective)[1].counts.objective
         for fuse in (2, 1, 0.5, 0)
     ]
     assert counts == sorted(set(counts))

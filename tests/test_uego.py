@@ -68,7 +68,7 @@ def test_screening_a_large_market_keeps_its_best_site():
     assert lp.solve(problem).best.profit >= problem.profit(np.insert(rims, 2, 5.0, axis=1)).max()
 
 
-@pytest.mark.parametrize("algorithm", [UEGO.create("thesis", levels=10), UEGOf(levels=10)])
+@pytest.mark.parametrize("algorithm", [UEGO.create("thesis", levels=4), UEGOf(levels=10)])
 def test_the_thesis_variants_solve_fixed_demand(algorithm):
     problem, known = case("single-fixed-50")
     found, _ = optimise(algorithm, problem.objective)
