@@ -120,7 +120,7 @@ def test_a_front_of_one_point_is_proven():
 
 
 @pytest.mark.parametrize(
-    "options", [{"algorithm": "msh", "starts": 1}, {"max_evals": 12, "seeding": False}]
+    "options", [{"algorithm": "msh", "starts": 2}, {"max_evals": 12, "seeding": False}]
 )
 def test_a_leaders_follower_is_proven(options):
     result = lp.solve(case("leader-follower-fixed-15")[0], certify=True, follower="ibb", **options)

@@ -188,7 +188,7 @@ def test_a_small_run_starts_no_worker(monkeypatch):
     ("name", "options"),
     [
         ("single-linear-50", {"islands": 3}),
-        ("franchise-fixed-25", {"islands": 3, "points": 40, "levels": 3}),
+        ("franchise-fixed-25", {"islands": 5, "points": 40, "levels": 3}),
         ("franchise-fixed-25", {"islands": 2, "points": 20, "preset": "thesis", "levels": 3}),
         ("leader-follower-fixed-15", {"islands": 3, "workers": 2, "max_evals": 1200, "levels": 3}),
     ],
